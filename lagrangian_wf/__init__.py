@@ -7,30 +7,29 @@ from lagrangian_wf import baselines, paper, plot
 from lagrangian_wf._base import ConvergenceError
 from lagrangian_wf._version import __version__
 from lagrangian_wf.batch.running import run_batch
-from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.forces import Drift, Force, Migration, Mutation, Selection
+from lagrangian_wf.genetics.population import Population
+from lagrangian_wf.grids.samples import sample_probabilities
+from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
+from lagrangian_wf.model.forces import Force, Migration, Mutation, Selection
 from lagrangian_wf.model.schedules import Steps
-from lagrangian_wf.model.term import Term
-from lagrangian_wf.particles.bdf import BDF
+from lagrangian_wf.particles.adaptive.bdf import BDF
+from lagrangian_wf.particles.adaptive.fixation import PressureFixation
+from lagrangian_wf.particles.adaptive.implicit import BackwardEuler
+from lagrangian_wf.particles.adaptive.reconstruction import SmoothReconstructor
+from lagrangian_wf.particles.adaptive.remeshing import Remesher
 from lagrangian_wf.particles.convex_splitting import ConvexSplitting
 from lagrangian_wf.particles.fixation import FixationManager
-from lagrangian_wf.particles.implicit import BackwardEuler
 from lagrangian_wf.particles.mesh import Mesh
 from lagrangian_wf.particles.newton import NewtonSolver, NonlinearSystem
-from lagrangian_wf.particles.pressure import PressureFixation
 from lagrangian_wf.particles.reconstruction import Reconstructor
-from lagrangian_wf.particles.remeshing import Remesher
-from lagrangian_wf.particles.smooth import SmoothReconstructor
 from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.particles.state import Layout, State
 from lagrangian_wf.particles.stepper import TimeStepper
-from lagrangian_wf.population import Population
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Solution, load
-from lagrangian_wf.solving import solve
+from lagrangian_wf.solving.driver import solve
 from lagrangian_wf.theory.absorption import absorption_time, fixation_probability
 from lagrangian_wf.theory.kimura import neutral_series
-from lagrangian_wf.theory.spectral import sample_probabilities
 from lagrangian_wf.theory.stationary import stationary
 
 __all__ = [

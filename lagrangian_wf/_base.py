@@ -1,28 +1,26 @@
-"""What every floor shares: the array type, the one exception, and the checks on arguments.
+"""What every layer shares: the array type, the one exception, and the checks on arguments.
 
-A check returns the value in its plain form, or raises naming the argument, the value and the mend.
+A check returns the value in its plain form, or raises naming the argument, the value and the fix.
 """
 
 import math
 import numbers
-import reprlib
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from lagrangian_wf._messages import Message, Name, invalid
+from lagrangian_wf._messages import show as show
+
 Array: TypeAlias = NDArray[np.floating[Any]]
+Class = TypeVar("Class", bound=type)
 
 
 class ConvergenceError(RuntimeError):
     """A solve could not reach its answer. The message says what it did reach."""
-
-
-def show(value: object) -> str:
-    """A value as an error message quotes it: short, and without NumPy's wrapping."""
-    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
@@ -31,12 +29,12 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise TypeError(f"{name} is {show(value)}; give a number")
+            raise TypeError(invalid(name, value, "give a number"))
     if not (low <= value <= high and math.isfinite(value)):
         wanted = "a finite number" + (f" of at least {low:g}" if low > -math.inf else "")
         if high < math.inf:
             wanted = f"a number from {low:g} to {high:g}"
-        raise ValueError(f"{name} is {show(value)}; give {wanted}")
+        raise ValueError(invalid(name, value, "give {wanted}", wanted=wanted))
     return float(value)
 
 
@@ -48,7 +46,7 @@ def non_negative(name: str, value: Any) -> float:
 def positive(name: str, value: Any) -> float:
     """A finite number above zero."""
     if isinstance(value, numbers.Real) and not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} is {show(value)}; give a finite number above 0")
+        raise ValueError(invalid(name, value, "give a finite number above 0"))
     return number(name, value)
 
 
@@ -60,7 +58,8 @@ def frequency(name: str, value: Any) -> float:
 def count(name: str, value: Any, low: int, high: int) -> int:
     """A whole number in [low, high]; `1e4` is one."""
     if not low <= number(name, value) <= high or value != int(value):
-        raise ValueError(f"{name} is {show(value)}; give a whole number from {low:,} to {high:,}")
+        fix = "give a whole number from {low:,} to {high:,}"
+        raise ValueError(invalid(name, value, fix, low=low, high=high))
     return int(value)
 
 
@@ -72,7 +71,7 @@ def floats(name: str, values: Any) -> Array:
             return array.astype(float, copy=False)
     except ValueError:
         pass  # Ragged: refused below with the rest.
-    raise TypeError(f"{name} is {show(values)}; give a number or an array of numbers")
+    raise TypeError(invalid(name, values, "give a number or an array of numbers"))
 
 
 def frequencies(name: str, values: Any) -> Array:
@@ -84,31 +83,46 @@ def frequencies(name: str, values: Any) -> Array:
     return array
 
 
+def one_of(name: str, value: Any, choices: tuple[str | None, ...]) -> Any:
+    """One of a few words."""
+    if not (isinstance(value, str | None) and value in choices):
+        *others, last = map(repr, choices)
+        fix = "give {others} or {last}"
+        raise ValueError(invalid(name, value, fix, others=", ".join(others), last=last))
+    return value
+
+
 def output_times(name: str, values: Any) -> Array:
     """One or more finite times from 0 on, in order."""
     times = np.atleast_1d(floats(name, values))
     if times.ndim != 1 or not times.size:
-        raise ValueError(f"{name} is {show(values)}; give a flat list of one or more times")
+        raise ValueError(invalid(name, values, "give a flat list of one or more times"))
     bad = ~((times >= 0) & np.isfinite(times))
     if bad.any():
-        raise ValueError(f"{name} holds {times[bad][0]}; give finite times, counted forward from 0")
+        text = "{argument} holds {value}; give finite times, counted forward from 0"
+        raise ValueError(Message(text, argument=Name(name), value=times[bad][0]))
     if (np.diff(times) < 0).any():
-        raise ValueError(f"{name} is {show(times)}; give the times in increasing order")
+        raise ValueError(invalid(name, times, "give the times in increasing order"))
     return times
 
 
 def evaluate(name: str, function: Callable[[Any], Any], x: Array) -> Array:
     """A user's function at each of `x`, whether it takes arrays or only single numbers."""
     if not callable(function):
-        raise TypeError(f"{name} is {show(function)}; give a function of the frequency x")
+        raise TypeError(invalid(name, function, "give a function of the frequency x"))
     try:
         values = np.asarray(function(x.ravel()), dtype=float)
     except (TypeError, ValueError):
         values = np.array([function(point) for point in x.ravel()], dtype=float)
     if values.shape not in ((), (x.size,)):
         raise ValueError(
-            f"{name} returned shape {values.shape} for {x.size} frequencies; "
-            "return one value for each"
+            Message(
+                "{argument} returned shape {shape} for {count} frequencies; return one value "
+                "for each",
+                argument=Name(name),
+                shape=values.shape,
+                count=x.size,
+            )
         )
     return np.broadcast_to(values, x.size).reshape(x.shape).copy()
 
@@ -120,3 +134,28 @@ def checked(check: Callable[[str, Any], object]) -> Callable[[Any, Any, Any], No
         check(field.name, value)
 
     return validate
+
+
+def subclassable(cls: Class) -> Class:
+    """Let a plain subclass of a frozen attrs class have its own `__init__` and attributes.
+
+    The class itself stays frozen. A subclass that never calls `super().__init__` reads the
+    defaults of the fields that it has not set.
+    """
+
+    def set_attribute(self: object, name: str, value: object) -> None:
+        if type(self) is cls:
+            raise attrs.exceptions.FrozenInstanceError
+        object.__setattr__(self, name, value)
+
+    def default_of(self: object, name: str) -> Any:
+        field = attrs.fields_dict(cls).get(name)
+        if field is not None and field.default is not attrs.NOTHING:
+            factory = getattr(field.default, "factory", None)
+            return factory() if factory else field.default
+        hint = f"; pass it to super().__init__ of {cls.__name__}" if field else ""
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
+
+    for name, method in (("__setattr__", set_attribute), ("__getattr__", default_of)):
+        setattr(cls, name, method)
+    return cls

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrangian_wf._base import Array, frequency, output_times, positive, show
-from lagrangian_wf.model.term import Term
+from lagrangian_wf.model.energy import Term
 from lagrangian_wf.particles.convex_splitting import ConvexSplitting
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.mesh import Mesh

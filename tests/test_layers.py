@@ -1,8 +1,9 @@
-"""Imports run downward only."""
+"""Imports run downward only, and never in a circle."""
 
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,34 +11,64 @@ import pytest
 import lagrangian_wf as lwf
 
 ROOT = Path(lwf.__file__).parent
-BASE = {"_base", "_version"}
-RESULTS = BASE | {"model", "results"}
-SOLVERS = RESULTS | {"particles", "theory", "baselines", "solving"}
-USES = SOLVERS | {"population", "demography", "batch", "plot", "paper", "testing"}
-MAY_IMPORT = (
-    dict.fromkeys(BASE, frozenset())
-    | {"model": BASE, "results": BASE}
-    | {"particles": RESULTS, "theory": RESULTS, "baselines": RESULTS, "solving": SOLVERS}
-    | dict.fromkeys(USES - SOLVERS, USES)
-    | {"cli": BASE | (USES - SOLVERS) | set(lwf.__all__), "__main__": {"cli"}, "__init__": USES}
-)
+# From the bottom up, as in docs/architecture.md. The longest name that fits gives a module's layer.
+LAYERS = [
+    ["_base", "_files", "_messages", "_panels", "_version"],
+    ["model", "results"],
+    ["theory"],
+    ["grids"],
+    ["particles"],
+    ["particles.adaptive"],
+    ["particles.solver"],
+    ["solving"],
+    ["genetics"],
+    ["baselines", "batch", "inference", "paper", "plot", "testing"],
+    ["__init__"],
+    ["cli"],
+    ["__main__"],
+]
+PATHS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in ROOT.rglob("*.py")
+}
 
 
-def floors_imported_by(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def layer_of(module):
+    fits = [
+        (len(name), layer)
+        for layer, names in enumerate(LAYERS)
+        for name in names
+        if f"{module}.".startswith(f"{name}.")
+    ]
+    assert fits, f"{module} is in no layer"
+    return max(fits)[1]
+
+
+def imported_by(module):
+    """Every import counts: those inside functions, and those for type checking, too."""
+    found = set()
+    for node in ast.walk(ast.parse(PATHS[module].read_text())):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             assert not getattr(node, "level", 0), "a relative import would escape this test"
             for alias in node.names:
-                package, *inside = (prefix + alias.name).split(".")
+                package, _, inside = (prefix + alias.name).partition(".")
                 if package == "lagrangian_wf":
-                    yield inside[0] if inside else "solve"
+                    found.add(
+                        inside if inside in PATHS else inside.rpartition(".")[0] or "__init__"
+                    )
+    return found
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.rglob("*.py")), ids=lambda p: str(p.relative_to(ROOT)))
-def test_a_file_imports_only_from_its_floor_and_below(path):
-    floor = path.relative_to(ROOT).parts[0].removesuffix(".py")
-    assert set(floors_imported_by(path)) <= MAY_IMPORT[floor] | {floor}
+@pytest.mark.parametrize("module", sorted(PATHS))
+def test_a_module_imports_nothing_from_above(module):
+    assert [other for other in imported_by(module) if layer_of(other) > layer_of(module)] == []
+
+
+def test_there_is_no_circle_of_imports():
+    graph = {module: imported_by(module) for module in PATHS}
+    assert "model.velocity" in graph["model.energy"]
+    assert len(list(TopologicalSorter(graph).static_order())) == len(PATHS)
 
 
 def test_importing_the_package_loads_nothing_heavy_or_optional():

@@ -1,24 +1,13 @@
-"""The Wright-Fisher chain: each generation is a binomial sample from the one before."""
-
-from collections.abc import Callable
+"""The Wright-Fisher chain of a model in scaled units."""
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import Array, count, output_times
-from lagrangian_wf.model.energy import as_energy
-from lagrangian_wf.model.term import Term
-from lagrangian_wf.results.distribution import Distribution, from_atoms
-from lagrangian_wf.results.fitting import Initial, as_distribution
-from lagrangian_wf.results.sampling import binomial_mixture, binomial_table, sample_resolution
+from lagrangian_wf._base import Array, count
+from lagrangian_wf.genetics.chain import MAX_SIZE, run_chain
+from lagrangian_wf.model.energy import Term, as_energy
+from lagrangian_wf.results.fitting import Initial
 from lagrangian_wf.results.solution import Solution
-
-MAX_SIZE = 2500  # Diploids. The transition matrix then takes 200 MB.
-MAX_GENERATIONS = 1_000_000  # Takes a minute in the smallest populations.
-_MAX_WORK = 1e12  # Transition probabilities, over all generations: some ten minutes.
-_ROUND_OFF = 1e-12  # How far outside [0, 1] an expected frequency may fall.
-_TINY = 1e-280  # A smaller probability is dropped, since arithmetic on subnormals is slow.
 
 
 def discrete_chain(energy: Term, initial: Initial, generations: ArrayLike, size: int) -> Solution:
@@ -38,76 +27,3 @@ def discrete_chain(energy: Term, initial: Initial, generations: ArrayLike, size:
 
     solution = run_chain(copies, expected, initial, generations)
     return attrs.evolve(solution, model=energy.describe() | {"size": unit // 4})
-
-
-def run_chain(
-    copies: Callable[[int], int],
-    expected: Callable[[Array, int], Array],
-    initial: Initial,
-    generations: ArrayLike,
-) -> Solution:
-    """Generation g + 1 has Binomial(copies(g + 1), expected(x, g)) copies of the allele.
-
-    Generation 0 is `initial` as given, whether or not it is a whole number of copies.
-    """
-    start, times = as_distribution(initial), output_times("generations", generations)
-    wanted = [count("one of the generations", time, 0, MAX_GENERATIONS) for time in times]
-    sizes, kept = _sizes(copies, wanted[-1]), set(wanted)
-    saved: dict[int, Distribution] = {0: start}
-    x, masses = start.quadrature(sample_resolution(max(sizes, default=1)))
-    draw = _Sampler()
-    for generation, n in enumerate(sizes):
-        masses = draw(_checked(expected(x, generation), x, generation), masses, n)
-        masses = np.where(masses > _TINY, masses, 0) / masses.sum()
-        x = np.arange(n + 1) / n
-        if generation + 1 in kept:
-            saved[generation + 1] = from_atoms(x, masses)
-    return Solution(
-        times, [saved[g] for g in wanted], stats={"steps": len(sizes)}, units="generations"
-    )
-
-
-@attrs.define
-class _Sampler:
-    """Draws a generation. Once the same draw comes twice, it keeps the transition matrix."""
-
-    _chances: Array = attrs.field(factory=lambda: np.zeros(0))
-    _n: int = 0
-    _matrix: Array | None = None
-
-    def __call__(self, chances: Array, masses: Array, n: int) -> Array:
-        if n != self._n or not np.array_equal(chances, self._chances):
-            self._chances, self._n, self._matrix = chances, n, None
-            return binomial_mixture(chances, masses, n)
-        if self._matrix is None:
-            self._matrix = binomial_table(chances, n)
-        return masses @ self._matrix
-
-
-def _sizes(copies: Callable[[int], int], last: int) -> list[int]:
-    """The copies in generations 1 to `last`, all checked before any work is done."""
-    sizes, work = [], 0
-    for generation in range(1, last + 1):
-        n = copies(generation)
-        if not 1 <= n <= 2 * MAX_SIZE:
-            raise ValueError(
-                f"size comes to {n:,} gene copies in generation {generation:,}; give from 1 to "
-                f"{2 * MAX_SIZE:,} copies, or use the diffusion for a larger population"
-            )
-        sizes.append(n)
-        if (work := work + n * n) > _MAX_WORK:
-            raise ValueError(
-                f"generations reaches {last:,}, too many for a chain of this size; give fewer "
-                f"than {generation:,}, or use the diffusion"
-            )
-    return sizes
-
-
-def _checked(chances: Array, x: Array, generation: int) -> Array:
-    outside = ~(np.abs(chances - 0.5) <= 0.5 + _ROUND_OFF)
-    if outside.any():
-        raise ValueError(
-            f"in generation {generation:,} the forces take the frequency {x[outside][0]:.6g} to "
-            f"{chances[outside][0]:.6g}, outside [0, 1]; give a larger size or weaker forces"
-        )
-    return chances.clip(0, 1)

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from lagrangian_wf._base import Array, count, output_times, positive
-from lagrangian_wf.model.energy import EnergyFunctional, as_energy
-from lagrangian_wf.model.term import Term
+from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
 from lagrangian_wf.model.timeline import just_before, timeline
-from lagrangian_wf.results.distribution import Distribution, from_nodes, shared_onto
+from lagrangian_wf.results.assembly import shared_onto
+from lagrangian_wf.results.distribution import Distribution, from_nodes
 from lagrangian_wf.results.fitting import Initial, as_distribution
 from lagrangian_wf.results.solution import Solution
 

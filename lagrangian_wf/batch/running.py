@@ -14,7 +14,7 @@ from lagrangian_wf._base import ConvergenceError, count, output_times, show
 from lagrangian_wf.batch.columns import SETTINGS, doubts, parse, setting_of
 from lagrangian_wf.batch.tables import Table
 from lagrangian_wf.batch.workers import available_cores, in_order
-from lagrangian_wf.population import Population, diffuse
+from lagrangian_wf.genetics.population import Population, diffuse
 from lagrangian_wf.results.sampling import MAX_SAMPLE
 
 Row = dict[Any, Any]

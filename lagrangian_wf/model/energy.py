@@ -1,4 +1,4 @@
-"""`EnergyFunctional`: a sum of terms, and the whole model that a solver sees."""
+"""`Term`, `Drift`, and the `EnergyFunctional` that is their sum: the model that a solver sees."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,11 +6,61 @@ from typing import Any
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array, positive, show
-from lagrangian_wf.model.forces import Drift
-from lagrangian_wf.model.schedules import value_at
+from lagrangian_wf._base import Array, positive, show, subclassable
+from lagrangian_wf._messages import Message, Time, invalid
+from lagrangian_wf.model.schedules import Landmark, Schedule, is_stepwise, schedule_of, value_at
 from lagrangian_wf.model.splitting import ConcavePart, ConvexPart
-from lagrangian_wf.model.term import PROBES, Term
+from lagrangian_wf.model.velocity import PROBES, VelocityField
+
+
+class Term(VelocityField):
+    """A force: one summand of the velocity b(x, t) in f_t = (x(1-x) f)_xx / size - (b f)_x.
+
+    A subclass must implement `velocity` and nothing else. The other methods derive the rest
+    numerically, and may be overridden with closed forms; `lwf.testing.check_term` tests that they
+    agree. Terms add: `Drift() + Selection(4)` is an `EnergyFunctional`.
+
+    Examples
+    --------
+    >>> class Balancing(lwf.Term):
+    ...     def velocity(self, x, t):
+    ...         return 30 * x * (1 - x) * (0.3 - x)
+    >>> lwf.Drift() + Balancing()
+    Drift(size=1.0) + Balancing()
+    """
+
+    def __add__(self, other: "Term") -> "EnergyFunctional":
+        return EnergyFunctional([self, other])
+
+    def __radd__(self, other: int) -> "Term":
+        """Lets the built-in `sum` start from its 0."""
+        return self if other == 0 else NotImplemented
+
+
+@subclassable
+@attrs.frozen
+class Drift(Term):
+    """Random genetic drift: the diffusion itself. Every model has one.
+
+    Parameters
+    ----------
+    size : float, callable or Steps
+        The population's size relative to N, the size by which time and the rates are scaled.
+
+    Examples
+    --------
+    >>> halved = lwf.solve(lwf.Drift(size=0.5), initial=0.5, times=[0.25])[0]
+    >>> print(f"{halved.heterozygosity:.4f}")  # exp(-1) / 2
+    0.1839
+    """
+
+    size: Schedule = attrs.field(default=1.0, validator=schedule_of(positive))
+
+    def velocity(self, x: Array, t: float) -> Array:
+        return np.zeros(np.shape(x))
+
+    def is_stepwise(self) -> bool:
+        return is_stepwise(self.size)
 
 
 def _flatten(terms: Iterable[Term]) -> tuple[Term, ...]:
@@ -30,6 +80,17 @@ class EnergyFunctional(Term):
     """E[f] = integral of f (ln(x(1-x) f) / size + V), where V sums the terms' potentials.
 
     Build one by adding terms. It is a `Term` itself, and each of its methods sums over them.
+
+    Parameters
+    ----------
+    terms : iterable of Term
+        At most one of them is a `Drift`.
+
+    Examples
+    --------
+    >>> energy = lwf.Drift(size=2) + lwf.Mutation(gain=0.1) + lwf.Migration(1, 0.5)
+    >>> energy.size(0.0), energy.inflow(0.0)
+    (2.0, (0.6, 0.5))
     """
 
     terms: tuple[Term, ...] = attrs.field(converter=_flatten)
@@ -50,7 +111,8 @@ class EnergyFunctional(Term):
     def size(self, t: float) -> float:
         """The relative population size."""
         if self._drift is None:
-            raise ValueError(f"energy is {self!r}, with no Drift; add one, as in Drift() + ...")
+            text = "{energy} is {model}, with no Drift; add one, as in Drift() + ..."
+            raise ValueError(Message(text, model=self))
         return value_at(self._drift.size, t, "size", positive)
 
     def powers(self, t: float) -> tuple[float, float]:
@@ -102,10 +164,11 @@ class EnergyFunctional(Term):
             at_0, at_1 = at_0 + rates[0], at_1 + rates[1]
         if at_0 < 0 or at_1 < 0:
             end, velocity = (0, at_0) if at_0 < 0 else (1, -at_1)
-            raise ValueError(
-                f"the velocity of {self!r} is {velocity:g} at x = {end}, t = {t:g}, which points "
-                "out of [0, 1]; make it vanish there, for example with a factor x * (1 - x)"
+            text = (
+                "the velocity of {model} is {value:g} at x = {end}, {time}, which points out of "
+                "[0, 1]; make it vanish there, for example with a factor x * (1 - x)"
             )
+            raise ValueError(Message(text, model=self, value=velocity, end=end, time=Time(t)))
         return at_0, at_1
 
     def jumps(self) -> set[float]:
@@ -120,6 +183,9 @@ class EnergyFunctional(Term):
     def __repr__(self) -> str:
         return " + ".join(map(_name, self.terms)) or "EnergyFunctional([])"
 
+    def _landmarks(self, until: float) -> list[Landmark]:
+        return [mark for term in self.terms for mark in term._landmarks(until)]
+
     def _total(self, method: str, x: Array, t: float) -> Array:
         total = None
         for term in self._forces:
@@ -131,7 +197,7 @@ class EnergyFunctional(Term):
 def as_energy(energy: Term) -> EnergyFunctional:
     """What a solver does with its `energy` argument: a lone term will do, and it is checked."""
     if not isinstance(energy, Term):
-        raise TypeError(f"energy is {show(energy)}; give a sum of terms, such as Drift()")
+        raise TypeError(invalid("energy", energy, "give a sum of terms, such as Drift()"))
     whole = energy if isinstance(energy, EnergyFunctional) else EnergyFunctional([energy])
     whole.check(0.0)
     return whole
@@ -140,7 +206,15 @@ def as_energy(energy: Term) -> EnergyFunctional:
 def check_velocity(term: Term, t: float) -> None:
     """Raise unless the term gives one finite velocity for each frequency in [0, 1]."""
     with np.errstate(all="ignore"):
-        velocity = term.velocity(x := PROBES.copy(), t)
+        try:
+            velocity = term.velocity(x := PROBES.copy(), t)
+        except (TypeError, ValueError) as error:
+            if not _takes_one_frequency(term, t):
+                raise
+            raise type(error)(
+                f"the velocity of {_name(term)} fails because x is an array of frequencies "
+                f"({error}); use NumPy's functions, such as np.exp for math.exp and np.where for if"
+            ) from error
     if (x != PROBES).any():
         raise ValueError(f"the velocity of {_name(term)} changes x in place; make a new array")
     if not isinstance(velocity, np.ndarray) or velocity.shape != PROBES.shape:
@@ -150,10 +224,21 @@ def check_velocity(term: Term, t: float) -> None:
         )
     bad = ~np.isfinite(velocity)
     if bad.any():
-        raise ValueError(
-            f"the velocity of {_name(term)} is {velocity[bad][0]} at x = {PROBES[bad][0]:g}, "
-            f"t = {t:g}; return a finite number on all of [0, 1], the ends included"
+        text = (
+            "the velocity of {term} is {value} at x = {x:g}, {time}; return a finite number on all "
+            "of [0, 1], the ends included"
         )
+        value, x = velocity[bad][0], PROBES[bad][0]
+        raise ValueError(Message(text, term=_name(term), value=value, x=x, time=Time(t)))
+
+
+def _takes_one_frequency(term: Term, t: float) -> bool:
+    half: Any = 0.5
+    try:
+        term.velocity(half, t)
+    except Exception:
+        return False
+    return True
 
 
 def _name(term: Term) -> str:

@@ -1,40 +1,37 @@
-"""The built-in terms, each with its closed forms."""
+"""The built-in forces, each with its closed forms."""
 
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import numpy as np
 from scipy.special import xlog1py, xlogy
 
-from lagrangian_wf._base import Array, frequency, non_negative, number, positive, show
-from lagrangian_wf.model.schedules import Check, Schedule, is_stepwise, validate, value_at
-from lagrangian_wf.model.term import Term
+from lagrangian_wf._base import Array, frequency, non_negative, number, subclassable
+from lagrangian_wf._messages import invalid
+from lagrangian_wf.model.energy import Term
+from lagrangian_wf.model.schedules import Schedule, is_stepwise, schedule_of, value_at
 
 
-def _schedule_of(check: Check) -> Callable[[Any, Any, Any], None]:
-    return lambda _, field, value: validate(field.name, value, check)
-
-
-@attrs.frozen
-class Drift(Term):
-    """Random genetic drift: the diffusion itself, in a population of relative `size` N(t)/N."""
-
-    size: Schedule = attrs.field(default=1.0, validator=_schedule_of(positive))
-
-    def velocity(self, x: Array, t: float) -> Array:
-        return np.zeros(np.shape(x))
-
-    def is_stepwise(self) -> bool:
-        return is_stepwise(self.size)
-
-
+@subclassable
 @attrs.frozen
 class Selection(Term):
-    """b = 2 gamma x(1-x)(h + (1-2h)x), for fitnesses 1, 1+2hs, 1+2s and gamma = 4Ns."""
+    """Selection among diploids of fitness 1, 1 + 2hs and 1 + 2s: b = 2 gamma x(1-x)(h + (1-2h)x).
 
-    gamma: Schedule = attrs.field(validator=_schedule_of(number))
-    h: Schedule = attrs.field(default=0.5, validator=_schedule_of(number))
+    Parameters
+    ----------
+    gamma : float, callable or Steps
+        4Ns, with N the size at time 0. dadi and moments call half of this gamma.
+    h : float, callable or Steps
+        The dominance: 0 for a recessive allele, and 1 for a dominant one.
+
+    Examples
+    --------
+    >>> lwf.Selection(gamma=4).velocity(np.array([0.0, 0.5]), 0.0)
+    array([0., 1.])
+    """
+
+    gamma: Schedule = attrs.field(validator=schedule_of(number))
+    h: Schedule = attrs.field(default=0.5, validator=schedule_of(number))
 
     def _line(self, t: float) -> tuple[float, float]:
         """The intercept and slope of b / (x(1-x))."""
@@ -102,12 +99,24 @@ class _Exchange(Term):
         return all(map(is_stepwise, self._parameters().values()))
 
 
+@subclassable
 @attrs.frozen
 class Mutation(_Exchange):
-    """b = gain (1-x) - loss x: 4N times the mutation rates towards, and away from, the allele."""
+    """Recurrent mutation: b = gain (1-x) - loss x.
 
-    gain: Schedule = attrs.field(default=0.0, validator=_schedule_of(non_negative))
-    loss: Schedule = attrs.field(default=0.0, validator=_schedule_of(non_negative))
+    Parameters
+    ----------
+    gain, loss : float, callable or Steps
+        4N times the rate per generation of mutation to the allele, and from it.
+
+    Examples
+    --------
+    >>> lwf.Mutation(gain=0.4, loss=0.1).inflow(0.0)
+    (0.4, 0.1)
+    """
+
+    gain: Schedule = attrs.field(default=0.0, validator=schedule_of(non_negative))
+    loss: Schedule = attrs.field(default=0.0, validator=schedule_of(non_negative))
 
     def _rates(self, t: float) -> tuple[float, float]:
         return (
@@ -116,12 +125,26 @@ class Mutation(_Exchange):
         )
 
 
+@subclassable
 @attrs.frozen
 class Migration(_Exchange):
-    """b = rate (frequency - x): migrants at rate = 4Nm from a source at that `frequency`."""
+    """Migration from a large source population: b = rate (frequency - x).
 
-    rate: Schedule = attrs.field(validator=_schedule_of(non_negative))
-    frequency: Schedule = attrs.field(validator=_schedule_of(frequency))
+    Parameters
+    ----------
+    rate : float, callable or Steps
+        4Nm, where migrants replace the share m of the population in a generation.
+    frequency : float, callable or Steps
+        The allele's frequency among the migrants.
+
+    Examples
+    --------
+    >>> lwf.Migration(rate=2, frequency=0.25).inflow(0.0)
+    (0.5, 1.5)
+    """
+
+    rate: Schedule = attrs.field(validator=schedule_of(non_negative))
+    frequency: Schedule = attrs.field(validator=schedule_of(frequency))
 
     def _rates(self, t: float) -> tuple[float, float]:
         rate = value_at(self.rate, t, "rate", non_negative)
@@ -129,15 +152,29 @@ class Migration(_Exchange):
         return rate * source, rate * (1 - source)
 
 
+@subclassable
 @attrs.frozen(init=False)
 class Force(Term):
-    """A term from a plain function `velocity(x, t)`, which is 4N times the change a generation."""
+    """A term from a plain function.
+
+    Parameters
+    ----------
+    velocity : callable
+        `velocity(x, t)` takes an array of frequencies and a time in 4N generations. It returns
+        4N times the expected change of each frequency in a generation.
+
+    Examples
+    --------
+    >>> balancing = lwf.Force(lambda x, t: 30 * x * (1 - x) * (0.3 - x))
+    >>> print(f"{lwf.fixation_probability(lwf.Drift() + balancing, 0.1):.4f}")
+    0.0033
+    """
 
     function: Callable[[Array, float], Array]
 
     def __init__(self, velocity: Callable[[Array, float], Array]) -> None:
         if not callable(velocity):
-            raise TypeError(f"velocity is {show(velocity)}; give a function velocity(x, t)")
+            raise TypeError(invalid("velocity", velocity, "give a function velocity(x, t)"))
         self.__attrs_init__(velocity)
 
     def velocity(self, x: Array, t: float) -> Array:

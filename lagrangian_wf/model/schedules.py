@@ -1,44 +1,77 @@
 """Parameters that may change with time: a number, a function of time, or `Steps`."""
 
+from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
-from itertools import pairwise
-from typing import Any, TypeAlias
+from itertools import islice, pairwise
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
 from lagrangian_wf._base import number, show
+from lagrangian_wf._messages import Message, invalid, message_of
 
 Schedule: TypeAlias = float | Callable[[float], float]
 Check: TypeAlias = Callable[[str, Any], float]
 
 
-class Listening(float):
-    """A time that notes each `Steps` it is handed to, wherever a user's code keeps them."""
+MAX_STEPS = 1_000_000  # A solve spends 0.1 to 1 ms on each, so more would take hours.
+
+
+class Landmark(NamedTuple):
+    """A `time` at which a function peaks or changes fastest, between two neighbouring samples."""
+
+    before: float
+    time: float
+    after: float
+
+
+class Scannable(ABC):
+    """A function of time that knows the shortest event that it can hold."""
+
+    @abstractmethod
+    def landmarks(self, start: float, until: float) -> list[Landmark]:
+        """Its landmarks between two times."""
+
+
+class RecordingTime(float):
+    """A time that records each `Steps` it is given to, wherever a user's code keeps them."""
 
     def __init__(self, _: float) -> None:
-        self.heard: list[Steps] = []
+        self.given_to: list[Steps] = []
 
 
 @attrs.frozen(init=False)
 class Steps:
     """A value that changes in steps, on which the solvers land exactly.
 
-    `values[i]` holds from `times[i]` up to the next time, and the last one for ever. The times
-    start at 0. A value may itself be a function of time, for a schedule that is smooth in pieces.
+    Parameters
+    ----------
+    times : list of float
+        When each value begins: increasing, from 0, and at most a million of them. They count
+        generations in a `Population`, and 4N generations in a term.
+    values : list of float or callable
+        `values[i]` holds from `times[i]` up to the next time, and the last one for ever. A value
+        may itself be a function of time, for a schedule that is smooth in pieces.
+
+    Examples
+    --------
+    >>> size = lwf.Steps(times=[0, 100, 150], values=[1000, 50, 2000])
+    >>> size(99), size(100), size(1e6)
+    (1000.0, 50.0, 2000.0)
     """
 
     times: tuple[float, ...]
     values: tuple[Schedule, ...]
 
     def __init__(self, times: Iterable[float], values: Iterable[Schedule]) -> None:
-        for name, given in (("times", times), ("values", values)):
-            if not isinstance(given, Iterable):
-                raise TypeError(f"Steps {name} is {show(given)}; give a list")
-        times = tuple(number("one of the Steps times", time) for time in times)
-        values = tuple(v if callable(v) else number("one of the Steps values", v) for v in values)
+        times = tuple(number("one of the Steps times", t) for t in _listed("Steps times", times))
+        values = tuple(
+            value if callable(value) else number("one of the Steps values", value)
+            for value in _listed("Steps values", values)
+        )
         if not times or times[0] != 0 or any(a >= b for a, b in pairwise(times)):
-            raise ValueError(f"Steps times is {show(times)}; give increasing times that start at 0")
+            raise ValueError(invalid("Steps times", times, "give increasing times that start at 0"))
         if len(values) != len(times):
             raise ValueError(
                 f"Steps has {len(times)} times and {len(values)} values; "
@@ -47,10 +80,21 @@ class Steps:
         self.__attrs_init__(times, values)
 
     def __call__(self, t: float) -> float:
-        if type(t) is Listening:
-            t.heard.append(self)
+        if type(t) is RecordingTime:
+            t.given_to.append(self)
         value = self.values[max(bisect_right(self.times, t) - 1, 0)]
         return value(t) if callable(value) else value
+
+
+def _listed(name: str, given: Iterable[Any]) -> list[Any]:
+    if not isinstance(given, Iterable):
+        raise TypeError(invalid(name, given, "give a list"))
+    items = list(islice(given, MAX_STEPS + 1))
+    if len(items) > MAX_STEPS:
+        raise ValueError(
+            f"{name} has over {MAX_STEPS:,} entries; give fewer steps, or a function of time"
+        )
+    return items
 
 
 def value_at(schedule: Schedule, t: float, name: str, check: Check = number) -> float:
@@ -61,7 +105,8 @@ def value_at(schedule: Schedule, t: float, name: str, check: Check = number) -> 
     try:
         return check(name, value)
     except (TypeError, ValueError) as error:
-        raise type(error)(f"at time {t:g}, {error}") from None
+        message = Message("at time {t:g}, {cause}", t=t, cause=message_of(error))
+        raise type(error)(message) from None
 
 
 def validate(name: str, schedule: Schedule, check: Check = number) -> None:
@@ -75,7 +120,13 @@ def validate(name: str, schedule: Schedule, check: Check = number) -> None:
         try:
             check(name, schedule)
         except TypeError as error:
-            raise TypeError(f"{error}, a function of time or Steps(times, values)") from None
+            text = "{cause}, a function of time or Steps(times, values)"
+            raise TypeError(Message(text, cause=message_of(error))) from None
+
+
+def schedule_of(check: Check) -> Callable[[Any, Any, Any], None]:
+    """`validate` as an attrs validator."""
+    return lambda _, field, value: validate(field.name, value, check)
 
 
 def jumps_of(schedule: object) -> set[float]:
@@ -83,6 +134,19 @@ def jumps_of(schedule: object) -> set[float]:
     if not isinstance(schedule, Steps):
         return set()
     return set(schedule.times[1:]).union(*map(jumps_of, schedule.values))
+
+
+def landmarks_of(schedule: object, until: float, start: float = 0.0) -> list[Landmark]:
+    """The landmarks of a parameter that can list them, as a `Population`'s functions do."""
+    if isinstance(schedule, Steps):
+        pieces = zip(schedule.times, [*schedule.times[1:], until], schedule.values, strict=True)
+        return [
+            mark
+            for begin, end, value in pieces
+            if callable(value) and begin < until and end > start
+            for mark in landmarks_of(value, min(end, until), max(begin, start))
+        ]
+    return schedule.landmarks(start, until) if isinstance(schedule, Scannable) else []
 
 
 def is_stepwise(schedule: object) -> bool:

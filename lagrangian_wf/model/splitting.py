@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import dia_array
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.model.term import Term
+from lagrangian_wf.model.velocity import VelocityField
 
 
 def as_sparse(bands: Array) -> dia_array:
@@ -22,7 +22,7 @@ def as_sparse(bands: Array) -> dia_array:
 class EnergyPart(ABC):
     """One part of the energy, as a function of the positions, for given masses and time."""
 
-    def __init__(self, forces: Term, size: float, masses: Array, t: float) -> None:
+    def __init__(self, forces: VelocityField, size: float, masses: Array, t: float) -> None:
         self.forces, self.size, self.t = forces, size, t
         self.masses = masses[1:-1]
         self.concavity = forces.concavity(t)

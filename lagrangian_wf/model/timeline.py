@@ -11,13 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lagrangian_wf._base import Array
+from lagrangian_wf._messages import Message, Time
 from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.term import PROBES
+from lagrangian_wf.model.schedules import Landmark
+from lagrangian_wf.model.velocity import PROBES
 
-# An event shorter than 1/SCAN_POINTS of the run can go unseen, unless `Steps` announces it.
+# An event shorter than 1/SCAN_POINTS of the run can go unseen, unless the model announces it.
 SCAN_POINTS = 1031  # A prime, so that no round number of seasons falls in step with the scan.
+MAX_LANDMARKS = 100_000  # A solver must stop at each, and would run out of steps.
 _EARLY = np.geomspace(1e-8, 1 / SCAN_POINTS, 128, endpoint=False)  # A long run's busy beginning.
-_SPARSE = 26  # Turns are sought at every so many probes. A moving peak would turn at each of them.
+_SPARSE = 26  # Extrema are sought at every 26th probe only: a moving peak would have one at each.
 _SUDDEN = 3.0  # A change this many times a neighbouring interval's is searched for a jump.
 _NOISE = 1e-14  # Relative changes below this are round-off.
 
@@ -25,10 +28,16 @@ _NOISE = 1e-14  # Relative changes below this are round-off.
 class Timeline(NamedTuple):
     jumps: list[float]
     """Where the model is discontinuous. Each is the first instant with the new value."""
-    turns: list[float]
-    """Where a smoothly changing parameter has a peak or a trough."""
+    extrema: list[float]
+    """Where a smoothly changing parameter has a peak or a trough, or a short event its middle."""
     steady: list[tuple[float, float]]
     """The stretches over which nothing changes."""
+
+    def between(self, start: float, until: float) -> "Timeline":
+        """The part of it that is strictly between two times."""
+        jumps, extrema = ([t for t in times if start < t < until] for times in self[:2])
+        clipped = [(max(begin, start), min(end, until)) for begin, end in self.steady]
+        return Timeline(jumps, extrema, [(begin, end) for begin, end in clipped if begin < end])
 
 
 def just_before(t: float) -> float:
@@ -42,9 +51,10 @@ def timeline(energy: EnergyFunctional, until: float, start: float = 0.0) -> Time
     if energy.is_stepwise() or until <= start:
         return Timeline(sorted(jumps), [], list(pairwise([start, *sorted(jumps), until])))
 
+    landmarks = _landmarks(energy, start, until)
     shares = np.concatenate([_EARLY, np.linspace(0, 1, SCAN_POINTS + 1)])
     grid = np.minimum(start + shares * (until - start), just_before(until))
-    grid = np.union1d(grid, [*jumps, *map(just_before, jumps)])
+    grid = np.union1d(grid, [*jumps, *map(just_before, jumps), *landmarks.ravel()])
     signals = np.array([signal(energy, t) for t in grid.tolist()])
     if not np.isfinite(signals).all():
         energy.check(float(grid[~np.isfinite(signals).all(axis=1)][0]))
@@ -57,12 +67,17 @@ def timeline(energy: EnergyFunctional, until: float, start: float = 0.0) -> Time
         column = np.abs(changes[i] * sudden[i]).argmax()
         jumps |= _jump_within(energy, float(grid[i]), float(grid[i + 1]), column)
 
-    turns = _turns(grid, changes) - jumps - set(map(just_before, jumps))
+    # A landmark with a jump beside it was that jump.
+    before, after = np.searchsorted(sorted(jumps), landmarks[:, [0, 2]].T, side="right")
+    extrema = _extrema(grid, changes) | set(landmarks[before == after, 1].tolist())
+    extrema -= jumps | set(map(just_before, jumps))
     # A steady stretch runs right up to the jump that ends it.
     at_end = np.isin(grid, [*map(just_before, [*jumps, until])])
     edges = np.where(at_end, np.nextafter(grid, np.inf), grid)
     bounds = edges[np.diff(~changes.any(axis=1), prepend=False, append=False)].tolist()
-    return Timeline(sorted(jumps), sorted(turns), list(zip(bounds[::2], bounds[1::2], strict=True)))
+    return Timeline(
+        sorted(jumps), sorted(extrema), list(zip(bounds[::2], bounds[1::2], strict=True))
+    )
 
 
 def signal(energy: EnergyFunctional, t: float) -> Array:
@@ -70,15 +85,49 @@ def signal(energy: EnergyFunctional, t: float) -> Array:
     return np.concatenate([[math.log(energy.size(t))], energy.velocity(PROBES, t)])
 
 
-def _turns(grid: Array, changes: Array) -> set[float]:
-    """Where the size, the velocity at the ends or at a few probes, or its total, turns round."""
-    floor = _NOISE * np.abs(changes).sum(axis=1)  # What cancellation leaves in the total.
-    turns: set[float] = set()
-    for trend in [*changes.T[[0, 1, -1]], *changes.T[_SPARSE::_SPARSE], changes[:, 1:].sum(axis=1)]:
-        moving = np.flatnonzero(np.abs(trend) > floor)
-        turned = moving[:-1][np.diff(np.sign(trend[moving])) != 0]
-        turns.update(grid[turned + 1].tolist())
-    return turns
+def landmarks_in(times: Array, values: Array) -> list[Landmark]:
+    """Where a sampled function, or its slope, has an extremum. Any short event makes one."""
+    if len(times) < 3:
+        return []
+    if not np.isfinite(values).all():  # The scan will read it there, and say what is wrong.
+        return [Landmark(*[float(times[np.isfinite(values).argmin()])] * 3)]
+    noise = 100 * _NOISE * np.maximum(np.abs(values[:-1]), np.abs(values[1:]))
+    changes, steps = np.diff(values), np.diff(times)
+    bends = np.diff(changes / steps)
+    peaks = _sign_changes(changes, noise)
+    steepest = _sign_changes(bends, (noise / steps)[:-1] + (noise / steps)[1:])
+    # The first and last samples are nearer their neighbours, and an event there has one flank.
+    flanks = [
+        i
+        for i in (1, len(times) - 2)
+        if abs(bends[i - 1]) * steps[i] > np.abs(changes[i - 1 : i + 1]).min() + noise[i]
+    ]
+    at = np.unique(np.concatenate([peaks, steepest, np.array(flanks, dtype=int)]))
+    return list(map(Landmark, *(times[at + shift].tolist() for shift in (-1, 0, 1))))
+
+
+def _landmarks(energy: EnergyFunctional, start: float, until: float) -> Array:
+    landmarks = np.reshape(energy._landmarks(until), (-1, 3))
+    if len(landmarks) > MAX_LANDMARKS:
+        text = (
+            "{energy} is {model}, which changes course over {most:,} times by {time}; solve over "
+            "a shorter time, or give its average over the quick changes"
+        )
+        raise ValueError(Message(text, model=energy, most=MAX_LANDMARKS, time=Time(until)))
+    return landmarks[(landmarks[:, 0] >= start) & (landmarks[:, 2] < until)]
+
+
+def _sign_changes(changes: Array, noise: Array) -> np.ndarray:
+    """The index of the sample after each change that the next one above the noise reverses."""
+    moving = np.flatnonzero(np.abs(changes) > noise)
+    return moving[:-1][np.diff(np.sign(changes[moving])) != 0] + 1
+
+
+def _extrema(grid: Array, changes: Array) -> set[float]:
+    """Those of the size, of the velocity at the ends and at a few probes, and of its total."""
+    noise = _NOISE * np.abs(changes).sum(axis=1)  # What cancellation leaves in the total.
+    trends = [*changes.T[[0, 1, -1]], *changes.T[_SPARSE::_SPARSE], changes[:, 1:].sum(axis=1)]
+    return {t for trend in trends for t in grid[_sign_changes(trend, noise)].tolist()}
 
 
 def _jump_within(energy: EnergyFunctional, low: float, high: float, column: np.intp) -> set[float]:

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.term import PROBES
+from lagrangian_wf.model.velocity import PROBES
 
 _SAMPLE_RATE = 20.0  # Over size: about how fast drift changes a sample of 30.
 _ACROSS = np.union1d(np.linspace(0, 1, 513), expit(np.linspace(-24, 24, 256)))

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from lagrangian_wf._base import output_times, positive, show
 from lagrangian_wf.model.energy import EnergyFunctional, as_energy
 from lagrangian_wf.model.timeline import just_before, timeline
+from lagrangian_wf.particles.adaptive.fixation import PressureFixation
+from lagrangian_wf.particles.adaptive.reconstruction import SmoothReconstructor
+from lagrangian_wf.particles.adaptive.remeshing import Remesher
+from lagrangian_wf.particles.adaptive.start import sliced
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.mesh import Mesh
 from lagrangian_wf.particles.outputs import Outputs, progress_bar
-from lagrangian_wf.particles.pressure import PressureFixation
 from lagrangian_wf.particles.reconstruction import Reconstructor
-from lagrangian_wf.particles.remeshing import Remesher
-from lagrangian_wf.particles.smooth import SmoothReconstructor
-from lagrangian_wf.particles.start import sliced
 from lagrangian_wf.particles.state import History, Layout, State
 from lagrangian_wf.particles.stepper import TimeStepper
 from lagrangian_wf.results.distribution import Distribution

@@ -11,8 +11,9 @@ import attrs
 from lagrangian_wf._base import Array, show
 from lagrangian_wf._version import __version__
 from lagrangian_wf.results import storage
+from lagrangian_wf.results.assembly import corrected
 from lagrangian_wf.results.cells import read_only
-from lagrangian_wf.results.distribution import Distribution, nudged
+from lagrangian_wf.results.distribution import Distribution
 
 
 class Deferred:
@@ -24,7 +25,7 @@ class Deferred:
 
     @cached_property
     def distribution(self) -> Distribution:
-        return nudged(self._build(), self.lost, self.fixed, self.mean)
+        return corrected(self._build(), self.lost, self.fixed, self.mean)
 
     def __reduce__(self) -> Any:
         # What builds it may hold a user's lambda, which another process cannot receive.
@@ -111,7 +112,7 @@ class Solution:
         )
 
 
-def gathered(solutions: Iterable[Solution], times: list[float]) -> Solution:
+def merged(solutions: Iterable[Solution], times: list[float]) -> Solution:
     """The results at `times`, each from whichever of the `solutions` has it."""
     found: dict[float, Distribution | Deferred] = {}
     for solution in solutions:

@@ -7,7 +7,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit
 
 from lagrangian_wf._base import Array, show
-from lagrangian_wf.model.term import PROBES, Term
+from lagrangian_wf.model.energy import Term
+from lagrangian_wf.model.velocity import PROBES
 
 # Even in logit(x), to 1e-4 from each end, where differences still have digits. The two limits
 # differ so that no point is a round number, on which a user's formula might change.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lagrangian_wf._base import show
-from lagrangian_wf.model.term import PROBES
 from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.particles.mesh import Mesh
 from lagrangian_wf.particles.solver import Solver
 

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from numpy.polynomial.chebyshev import chebval
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.energy import EnergyFunctional, Term
 from lagrangian_wf.model.forces import Force, Migration, Mutation, Selection
-from lagrangian_wf.model.term import Term
 from lagrangian_wf.particles.mesh import Mesh
 
 _MOST_CELLS = 40  # Faults show on small meshes too, and there they are quick to find and to read.

@@ -8,23 +8,22 @@ import attrs
 import numpy as np
 
 from lagrangian_wf._base import Array, positive, show
-from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.forces import Drift
-from lagrangian_wf.model.term import PROBES, Term
+from lagrangian_wf.grids.samples import sample_probabilities
+from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
 from lagrangian_wf.model.timeline import just_before, timeline
+from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.particles.adaptive.implicit import BackwardEuler
 from lagrangian_wf.particles.convex_splitting import ConvexSplitting
-from lagrangian_wf.particles.implicit import BackwardEuler
 from lagrangian_wf.particles.mesh import Mesh
 from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.particles.stepper import TimeStepper
-from lagrangian_wf.solving import solve
+from lagrangian_wf.solving.driver import solve
 from lagrangian_wf.testing.formulas import check_formulas, check_split
 from lagrangian_wf.testing.invariants import (
     assert_energy_falls,
     assert_mass_conserved,
     assert_ordered,
 )
-from lagrangian_wf.theory.spectral import sample_probabilities
 
 _SHARES = np.sqrt([0, 0.002, 0.03, 0.15, 0.37, 0.67, 0.95])  # Of `until`: in step with no season.
 _CELLS, _STEPS = 24, 4  # Of a trial run. The invariants hold on any mesh, so a small one will do.
@@ -55,12 +54,12 @@ def check_term(term: Term, until: float = 1.0) -> None:
     _check_formulas_at(energy, times)
     with _blaming(term):
         events = timeline(energy, until)  # It calls the velocity, which is now known to be safe.
-    _check_formulas_at(energy, sorted({*events.jumps, *events.turns}.difference(times)))
+    _check_formulas_at(energy, sorted({*events.jumps, *events.extrema}.difference(times)))
     for part in energy.terms:
         with _blaming(part):
             _check_stepwise(part, times)
 
-    times = [0.0] if energy.is_constant() else sorted({*times, *events.jumps, *events.turns})
+    times = [0.0] if energy.is_constant() else sorted({*times, *events.jumps, *events.extrema})
     for t in sorted({times[0], times[-1], max(times, key=lambda t: _steepness(energy, t))}):
         with _blaming(term, f" held as it is at t = {t:g}"):
             _try_out(Drift(energy.size(t)) + _Held(energy, t))

@@ -1,1 +1,1 @@
-"""Answers that need no particles: the backward equation, series and stationary laws."""
+"""Closed forms and quadratures: absorption, Wright's law and Kimura's series."""

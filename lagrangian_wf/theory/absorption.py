@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_expit
 
 from lagrangian_wf._base import Array, frequencies, show
-from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.term import Term
+from lagrangian_wf.model.energy import EnergyFunctional, Term
 from lagrangian_wf.theory.landscape import End, Landscape, constant_energy, log_spread
 
 _FATES = ("lost", "fixed")  # At the ends 0 and 1.

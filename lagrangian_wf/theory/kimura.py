@@ -5,8 +5,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from lagrangian_wf._base import Array, output_times
-from lagrangian_wf.model.energy import as_energy
-from lagrangian_wf.model.forces import Drift
+from lagrangian_wf.model.energy import Drift, as_energy
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution, from_density
 from lagrangian_wf.results.solution import Solution

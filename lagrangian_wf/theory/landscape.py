@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.model.energy import EnergyFunctional, as_energy
-from lagrangian_wf.model.term import PROBES, Term
-from lagrangian_wf.theory.panels import Function, fit, locate, log_integrals
+from lagrangian_wf._panels import Function, fit, locate, log_integrals
+from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
+from lagrangian_wf.model.velocity import PROBES
 
 End: TypeAlias = Literal[0, 1]
 

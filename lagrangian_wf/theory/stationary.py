@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.model.term import Term
+from lagrangian_wf.model.energy import Term
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import from_density
 from lagrangian_wf.theory.landscape import Landscape, constant_energy, log_spread

@@ -1,0 +1,1 @@
+"""Models in individuals and generations: `Population`, its scaling, Demes, and the chain."""

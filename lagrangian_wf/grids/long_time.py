@@ -1,0 +1,124 @@
+"""The late part of a run with constant parameters, when only slow leaks are left.
+
+Mass may then trickle over a barrier, or from one end to the other by rare mutation, through a
+stretch that holds next to none of it. Particles would have to make that trip one by one. Here the
+nodes stand still and exchange mass, at rates that are exact for a steady flux (Scharfetter and
+Gummel), and the linear system is solved for any time at once by inverting its Laplace transform.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.special import expit, exprel, logit
+
+from lagrangian_wf._base import Array
+from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.timescales import pace
+from lagrangian_wf.results.assembly import shared_onto, with_ends
+from lagrangian_wf.results.cells import Cells
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.fitting import END
+from lagrangian_wf.results.solution import Deferred, Solution
+
+# Weideman and Trefethen's hyperbola, z = scale (1 + sin(iu - angle)), tuned as in their paper so
+# that one contour serves times over a factor of _SPAN with an error near 1e-13.
+_SPAN, _ANGLE, _POINTS = 12.0, 1.02, 32
+_REACH = math.acosh(
+    ((math.pi - 2 * _ANGLE) * _SPAN + 4 * _ANGLE - math.pi)
+    / ((4 * _ANGLE - math.pi) * math.sin(_ANGLE))
+)
+_DELAY = 0.45  # Mass in transit sees a shorter time, so the contour must serve from this share on.
+_SURVEY = 20_001  # Points to lay out the nodes from: enough to see a peak 1e-4 wide.
+
+
+def slow_phase(
+    energy: EnergyFunctional, t: float, initial: Distribution, times: Array, count: int
+) -> Solution:
+    """From `initial` at time t to each of the later `times`, with the parameters of time t.
+
+    It uses about `count` nodes. The error falls as 1 / count^2, provided that each time is
+    at least twice the model's `crossing_time` after t.
+    """
+    durations = times - t
+    x = _nodes(energy, t, count)
+    widths = np.convolve(np.diff(x[1:-1]), [0.5, 0.5])
+    up, down = _rates(energy, t, x, widths)
+    start = shared_onto(x, initial, resolution=4 / len(x))
+    powers = energy.powers(t)
+    headline = np.column_stack([(x == 0) * (not powers[0]), (x == 1) * (not powers[1]), x])
+
+    entries: list[Deferred] = []
+    while len(entries) < len(durations):
+        latest = _DELAY * _SPAN * durations[len(entries)]
+        served = durations[len(entries) : durations.searchsorted(latest, side="right")]
+        z, weights = _contour(latest)
+        transforms = np.array([_resolve(point, up, down, start) for point in z])
+        weights = weights * np.exp(served[:, None] * z)
+        summaries = (weights @ (transforms @ headline)).real.clip(0, 1)
+        entries += [
+            Deferred(summary, partial(_distribution, x, widths, powers, row, transforms))
+            for row, summary in zip(weights, summaries.tolist(), strict=True)
+        ]
+    return Solution(times, entries)
+
+
+def _nodes(energy: EnergyFunctional, t: float, count: int) -> Array:
+    """0, 1, and nodes in equal measure even in logit(x), in arcsine and in the time to pass."""
+    z = np.linspace(logit(END), -logit(END), _SURVEY)
+    z = np.union1d(z, logit(np.linspace(0, 1, _SURVEY)[1:-1]))
+    x = expit(z)
+    passage = np.concatenate([[0.0], np.cumsum(np.diff(x) / pace(energy, x[1:], t))])
+    measure = z / np.ptp(z) + np.arcsin(np.sqrt(x)) / (np.pi / 2) + passage / passage[-1]
+    inner = expit(np.interp(np.linspace(measure[0], measure[-1], count), measure, z))
+    return np.unique(np.concatenate([[0.0, 1.0], inner]))
+
+
+def _rates(energy: EnergyFunctional, t: float, x: Array, widths: Array) -> tuple[Array, Array]:
+    """The rates at which mass crosses each gap, upwards and downwards.
+
+    With the pressure P = x(1-x) f / size and a rise dV in size * potential, the flux is
+    (P_i B(dV) - P_{i+1} B(-dV)) / gap, where B(v) = v / (e^v - 1).
+    """
+    inner, size, (at_0, at_1) = x[1:-1], energy.size(t), energy.inflow(t)
+    pressure = inner * (1 - inner) / (size * widths)
+    rise = size * np.diff(energy.potential(inner, t))
+    up = np.concatenate([[at_0], pressure / exprel(np.append(rise, 0))])
+    down = np.concatenate([pressure / exprel(np.append(0, -rise)), [at_1]])
+    return up / np.diff(x), down / np.diff(x)
+
+
+def _contour(latest: float) -> tuple[Array, Array]:
+    """Points z and weights w with m(t) = Re sum w e^(zt) (z - A)^-1 m(0)."""
+    spacing = _REACH / _POINTS
+    scale = (4 * _ANGLE - math.pi) * math.pi / (spacing * latest)
+    phase = 1j * spacing * (np.arange(_POINTS) + 0.5) - _ANGLE
+    return scale * (1 + np.sin(phase)), scale * spacing / math.pi * np.cos(phase)
+
+
+def _resolve(z: complex, up: Array, down: Array, start: Array) -> Array:
+    """(z - A)^-1 start.
+
+    The fluxes are unknowns too, interleaved with the masses. Eliminating them by hand would add
+    z to rates 1e20 times as large, and lose it.
+    """
+    lower, upper = np.ones((2, 2 * len(up)), dtype=complex)
+    diagonal, right = (
+        np.ones(2 * len(up) + 1, dtype=complex),
+        np.zeros(2 * len(up) + 1, dtype=complex),
+    )
+    diagonal[::2], right[::2] = z, start  # z m_i + J_i - J_{i-1} = start_i
+    lower[1::2] = -1
+    lower[::2], upper[1::2] = -up, down  # J_i - up m_i + down m_{i+1} = 0
+    return lapack.zgtsv(lower, diagonal, upper, right, 1, 1, 1, 1)[3][::2]
+
+
+def _distribution(
+    x: Array, widths: Array, powers: tuple[float, float], weights: Array, transforms: Array
+) -> Distribution:
+    masses = (weights @ transforms).real.clip(0)
+    masses /= masses.sum()
+    f, gaps = masses[1:-1] / widths, np.diff(x[1:-1])
+    cells = Cells(x[1:-1], np.column_stack([f[1:] + f[:-1], f[1:] - f[:-1]]) * gaps[:, None] / 2)
+    return with_ends(cells, (masses[0], masses[-1]), powers, float(masses @ x))

@@ -1,0 +1,1 @@
+"""The default scheme: its steppers, fixation rule, remeshing, start and reconstruction."""

@@ -1,0 +1,205 @@
+"""The command line, as a user meets it."""
+
+import csv
+import io
+import json
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import beta
+
+import lagrangian_wf as lwf
+from lagrangian_wf.cli import main
+
+COMMAND = [sys.executable, "-m", "lagrangian_wf"]
+NEUTRAL = "evolve --size 1e3 --initial 0.1 --generations 100,500"
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a shell and signals")
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, status=0):
+        assert main(shlex.split(line)) == status
+        return capsys.readouterr()
+
+    return command
+
+
+def records(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def heterozygosity(generation):
+    return 0.18 * np.exp(-generation / 2000)
+
+
+@pytest.mark.parametrize(("flag", "decimals"), [("", 5), ("--tolerance 3e-3", 2)])
+def test_the_table_shows_only_digits_that_are_right(run, flag, decimals):
+    out, err = run(f"{NEUTRAL} {flag}")
+    assert "Error estimate" in out
+    assert not err
+    generation, *_, last = out.splitlines()[-1].split()
+    assert (generation, len(last)) == ("500", len("0.") + decimals)
+    assert float(last) == pytest.approx(heterozygosity(500), abs=10**-decimals)
+
+
+def test_csv_and_json(run):
+    as_csv = records(run(f"{NEUTRAL} --sample 2 --format csv").out)
+    as_json = json.loads(run(f"{NEUTRAL} --sample 2 --format json").out)
+    for first, second, generation in zip(as_csv, as_json, (100, 500), strict=True):
+        assert float(first["generation"]) == second["generation"] == generation
+        assert float(first["sample_1"]) == second["sample_probabilities"][1]
+        assert float(first["sample_1"]) == pytest.approx(heterozygosity(generation), abs=1e-5)
+
+
+def test_a_negative_s_in_exponent_form(run):
+    assert "aa 1, Aa 0.999, AA 0.998" in run(f"{NEUTRAL} --s -1e-3").out
+
+
+def test_under_mutation_the_ends_are_wrights(run):
+    flags = "--size 500 --gain 5e-5 --loss 1e-4 --initial 0.5 --generations 1e6 --format json"
+    (row,) = json.loads(run(f"evolve {flags}").out)
+    assert row["lost"] == row["fixed"] == 0
+    assert row["nearly_lost"] == pytest.approx(beta.cdf(0.001, 0.1, 0.2), abs=1e-4)
+    assert row["nearly_fixed"] == pytest.approx(beta.sf(0.999, 0.1, 0.2), abs=1e-4)
+
+
+def test_a_poor_model_warns_once_and_offers_the_chain(run):
+    tiny = "evolve --size 4 --initial 0.5 --generations 3 --format json"
+    (warning,) = run(f"{tiny} --plot tiny.svg").err.splitlines()
+    assert "--discrete" in warning
+    out, err = run(f"{tiny} --discrete")
+    assert json.loads(out)[0]["heterozygosity"] == pytest.approx(0.5 * (7 / 8) ** 3)
+    assert not err
+
+
+def test_saving_and_plotting(run):
+    run(f"{NEUTRAL} --save run.npz --plot run.png")
+    assert lwf.load("run.npz").times.tolist() == [100, 500]
+    assert Path("run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fixation(run):
+    assert "0.00995017" in run("fixation --size 1000 --fitness 1,1.005,1.01").out
+    assert "exp(-39600)" in run("fixation --size 1e6 --s -0.01 --initial 0.01").out
+    (row,) = json.loads(run("fixation --size 250 --initial 0.4 --format json").out)
+    assert row["fixation_probability"] == pytest.approx(0.4)
+    assert row["mean_time_if_fixed"] == pytest.approx(-1000 * 1.5 * np.log(0.6))
+    assert records(run("fixation --size 250 --initial 0 --format csv").out)[0]["mean_time"] == "0"
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("", "COMMAND"),
+        ("evolve --initial 0.1 --generations 5", "--size"),
+        ("evolve --size 100 --initial 0.1", "--generations"),
+        ("evolve --demes none.yaml --start 5 --initial 0.1", "none.yaml"),
+        ("evolve --demes none.yaml --initial 0.1", "--start"),
+        ("fixation --size 100 --gain 1e-4", "--gain"),
+        ("batch none.csv", "none.csv"),
+        *(
+            (f"{NEUTRAL} {flags}", flags.split()[0])
+            for flags in (
+                "--size -5",
+                "--size nan",
+                "--s 0,01",
+                "--initial 10",
+                "--generations 500,100",
+                "--generations 1,000",
+                "--fitness 1,1 ",
+                "--fitness 1,1,1 --s 0.1",
+                "--migrant-frequency 2",
+                "--deme CEU",
+                "--tolerance 0",
+                "--sample 2.5",
+                "--save nowhere/run.npz",
+                "--save .",
+                "--plot run.doc",
+                "--plot a.png --save a.png",
+                "--sise 5",
+            )
+        ),
+    ],
+)
+def test_bad_input_is_one_line_that_names_the_flag(run, line, named):
+    out, err = run(line, status=2)
+    (message,) = err.splitlines()
+    assert named in message
+    assert not out
+    assert not os.listdir()
+
+
+def test_a_batch_goes_on_past_a_bad_row_and_keeps_text_as_text(run):
+    Path("models.csv").write_text("=id,size,initial\n=1+1,1000,0.1\n@x,many,0.1\n-2.5,1000,\n")
+    command = "batch models.csv --generations 500 --initial 0.1 --workers 1"
+    out, err = run(command, status=2)
+    first, bad, last = records(out)
+    assert [row["'=id"] for row in (first, bad, last)] == ["'=1+1", "'@x", "-2.5"]
+    assert err == "lagrangian-wf: error: row 2 (line 3): size is 'many'; give a number\n"
+    assert float(last["heterozygosity"]) == pytest.approx(heterozygosity(500), abs=1e-5)
+    assert json.loads(run(f"{command} --format json", status=2).out)[0]["=id"] == "=1+1"
+
+
+@pytest.mark.parametrize(
+    ("flag", "shown"), [("--help", "examples"), ("--version", lwf.__version__)]
+)
+def test_help_and_version_load_no_matplotlib(flag, shown):
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], flag]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert shown in done.stdout
+    assert "matplotlib" not in done.stderr
+
+
+@posix_only
+@pytest.mark.parametrize("status", [130, 141], ids=["ctrl-c", "closed pipe"])
+def test_an_ending_from_outside_leaves_no_traceback(tmp_path, status):
+    (tmp_path / "long.csv").write_text("size,initial,generations\n" + "100,0.5,50\n" * 5000)
+    with subprocess.Popen(
+        [*COMMAND, "batch", tmp_path / "long.csv", "--workers", "2"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A test run in the background inherits a Ctrl-C that is switched off.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert process.stdout.readline().startswith("size,")
+        if status == 130:
+            os.killpg(process.pid, signal.SIGINT)
+        else:
+            process.stdout.close()
+        assert process.stderr.read() in ("", "lagrangian-wf: error: interrupted\n")
+        assert process.wait() == status
+
+
+def test_the_shell_examples_of_the_docs(run):
+    """Each `cat` writes its file, and each command prints what the page shows."""
+    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    transcript = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
+    steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", transcript, re.MULTILINE)
+    assert steps
+    for line, shown in steps:
+        program, arguments = line.split(" ", 1)
+        if program == "cat":
+            Path(arguments).write_text(shown)
+            continue
+        arguments, _, redirected = arguments.partition(" > ")
+        out = run(arguments).out
+        if not redirected:
+            out, shown = (re.sub(r"estimate: \S+", "", text).split() for text in (out, shown))
+            for word, expected in zip(out, shown, strict=True):
+                if number := re.fullmatch(r"\d+\.(\d+)", expected):
+                    last_digit = 10 ** -len(number[1])
+                    assert float(word) == pytest.approx(float(expected), abs=2.5 * last_digit)
+                else:
+                    assert word == expected
