@@ -1,0 +1,43 @@
+"""BLAS has one thread inside, and the user's setting outside."""
+
+import threading
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from lagrangian_wf._threads import one_blas_thread
+
+
+def threads():
+    return {blas["num_threads"] for blas in threadpool_info() if blas["user_api"] == "blas"}
+
+
+@pytest.fixture(autouse=True)
+def _users_setting():
+    with threadpool_limits(2, "blas"):
+        if threads() != {2}:
+            pytest.skip("this BLAS has no threads to control")
+        yield
+
+
+def test_it_nests_and_restores_after_an_error():
+    @one_blas_thread
+    def fail():
+        assert one_blas_thread(threads)() == threads() == {1}
+        raise KeyError
+
+    with pytest.raises(KeyError):
+        fail()
+    assert threads() == {2}
+
+
+def test_the_last_thread_to_leave_restores():
+    entered, leave = threading.Event(), threading.Event()
+    other = threading.Thread(target=one_blas_thread(lambda: (entered.set(), leave.wait())))
+    with one_blas_thread:
+        other.start()
+        entered.wait()
+    meanwhile = threads()
+    leave.set()
+    other.join()
+    assert (meanwhile, threads()) == ({1}, {2})
