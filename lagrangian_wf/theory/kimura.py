@@ -5,14 +5,13 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from lagrangian_wf._base import Array, output_times
+from lagrangian_wf._messages import Message
 from lagrangian_wf.model.energy import Drift, as_energy
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution, from_density
 from lagrangian_wf.results.solution import Solution
 
 MIN_TIME = 1e-5  # Takes 2,000 terms, and the count grows as 1 / sqrt(t).
-_DECAY = 42.0  # A mode that has decayed by exp(-42) is under round-off.
-_RESOLUTION = 0.05  # Over the number of modes: two Gauss nodes then integrate those that matter.
 
 
 def neutral_series(initial: Initial, times: ArrayLike) -> Solution:
@@ -21,13 +20,33 @@ def neutral_series(initial: Initial, times: ArrayLike) -> Solution:
     With P_i the Legendre polynomials, from a start p the density is the sum over i >= 1 of
     c_i P_i'(2x - 1), where c_i = 4p(1-p) (2i+1) / (i(i+1)) P_i'(2p - 1) exp(-i(i+1) t). Then
     fixed = p - sum c_i / 2 and lost = 1 - p + sum (-1)^i c_i / 2.
+
+    Parameters
+    ----------
+    initial : float, callable, scipy.stats distribution or Distribution
+        The frequency at time 0, or its law.
+    times : array_like
+        In units of 4N generations, in increasing order. Each is 0 or at least 1e-5.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> lwf.neutral_series(0.1, [0.1]).lost.round(3)
+    array([0.343])
     """
     start, times = as_distribution(initial), output_times("times", times)
     earliest = times[times > 0].min(initial=np.inf)
     if earliest < MIN_TIME:
         raise ValueError(
-            f"times holds {earliest:g}, where the series needs too many terms; give 0 or at least "
-            f"{MIN_TIME:g}, or use lwf.solve"
+            Message(
+                "{times} holds {earliest:g}, where the series needs too many terms; give 0 or at "
+                "least {limit:g}, or use {solve}",
+                earliest=earliest,
+                limit=MIN_TIME,
+            )
         )
     amplitudes = _amplitudes(start, _modes(earliest))
     entries = [_at(t, amplitudes, start.mean) if t else start for t in times]
@@ -36,12 +55,13 @@ def neutral_series(initial: Initial, times: ArrayLike) -> Solution:
 
 
 def _modes(t: float) -> int:
-    return int(np.sqrt(_DECAY / t)) + 2
+    """How many terms matter at time t: the rest have decayed by exp(-42), to round-off."""
+    return int(np.sqrt(42 / t)) + 2
 
 
 def _amplitudes(start: Distribution, modes: int) -> Array:
     """c_0 = 0, c_1, ... at time 0, averaged over the start by the recurrence for P_i'."""
-    p, weights = start.quadrature(_RESOLUTION / modes)
+    p, weights = start.quadrature(0.05 / modes)  # Two Gauss nodes a piece are then enough.
     u, amplitudes = 2 * p - 1, np.zeros(modes + 1)
     previous, current = np.zeros(len(p)), 4 * p * (1 - p) * weights
     for i in range(1, modes + 1):

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from lagrangian_wf._base import Array
+from lagrangian_wf._messages import Message
 from lagrangian_wf._panels import Function, fit, locate, log_integrals
 from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
 from lagrangian_wf.model.velocity import PROBES
@@ -17,11 +18,8 @@ from lagrangian_wf.model.velocity import PROBES
 End: TypeAlias = Literal[0, 1]
 
 MAX_STRENGTH = 1e8  # Of size * |b|. Round-off in a steeper potential costs the sixth digit.
-_BEYOND = 40.0  # A tail that begins this far in z past every start is under their round-off.
-_FLANK = np.geomspace(5, 2 * _BEYOND, 11)
-_FIRST_EDGES = np.concatenate([-_FLANK[::-1], logit(np.linspace(0, 1, 65)[1:-1]), _FLANK])
-_ACCURACY = 1e-12  # Of each logarithm, where round-off allows.
-_NOISE = 32 * np.finfo(float).eps  # What round-off leaves in a series, against its largest value.
+_ACCURACY = 1e-12  # The absolute error of each logarithm, where round-off allows.
+_NOISE = 32 * np.finfo(float).eps  # The round-off in a series, relative to its largest value.
 
 
 def constant_energy(energy: Term, question: str) -> EnergyFunctional:
@@ -29,14 +27,18 @@ def constant_energy(energy: Term, question: str) -> EnergyFunctional:
     energy = as_energy(energy)
     if not energy.is_constant():
         raise ValueError(
-            f"energy is {energy!r}, which changes with time, so it has no {question} of its own; "
-            "give constant parameters, or follow it with lwf.solve(energy, initial, times)"
+            Message(
+                "{energy} is {model}, which changes with time, so it has no {question} of its own; "
+                "give constant parameters, or follow it over time with {solve}",
+                model=energy,
+                question=question,
+            )
         )
     return energy
 
 
-def log_spread(z: Array) -> Array:
-    """ln x(1-x), which is also ln dx/dz."""
+def log_jacobian(z: Array) -> Array:
+    """ln dx/dz, which is ln x(1-x)."""
     return log_expit(z) + log_expit(-z)
 
 
@@ -48,10 +50,18 @@ class Landscape:
         strength = np.abs(self._slope(logit(PROBES))).max()
         if strength > MAX_STRENGTH:
             raise ValueError(
-                f"energy is {energy!r}, whose velocity times its size reaches {strength:.3g}; "
-                f"give one within {MAX_STRENGTH:g}"
+                Message(
+                    "{energy} is {model}, whose scaled velocity times its size reaches "
+                    "{strength:.3g}; give one within {limit:g}",
+                    model=energy,
+                    strength=strength,
+                    limit=MAX_STRENGTH,
+                )
             )
-        edges = np.union1d(_FIRST_EDGES, min(logit(lowest) - _BEYOND, _FIRST_EDGES[0]))
+        # The panels reach 40 past every start in z, so that the tails, exp(-40), are round-off.
+        outer = np.geomspace(5, 80, 11)
+        inner = logit(np.linspace(0, 1, 65)[1:-1])
+        edges = np.unique(np.r_[min(logit(lowest) - 40, -outer[-1]), -outer, inner, outer])
         slope = fit(self._slope, edges, lambda width: (_ACCURACY + _NOISE * strength) / width)
         self.potential = slope.antiderivative()
         self.edges = self.potential.edges
@@ -62,11 +72,11 @@ class Landscape:
         return logit(x).clip(self.edges[0], self.edges[-1])
 
     def scale(self, end: End) -> Function:
-        """ln of the integral of exp(size V) dx, between an end without inflow and z."""
-        return self.integral(lambda z: self.potential(z) + log_spread(z), end)
+        """ln of the scale function: the integral of exp(size V) dx from an absorbing end to z."""
+        return self.integral(lambda z: self.potential(z) + log_jacobian(z), end)
 
     def speed(self, end: End) -> Function:
-        """ln of the integral of exp(-size V) / (x(1-x)) dx, between an end with inflow and z."""
+        """ln of the speed measure, exp(-size V) dx / (x(1-x)), from an end with inflow to z."""
         return self.integral(lambda z: -self.potential(z), end, self._energy.powers(0.0)[end])
 
     def integral(self, exponent: Function, end: End, power: float = 1.0) -> Function:
@@ -90,7 +100,7 @@ class Landscape:
         return up_to
 
     def tabulate(self, function: Function) -> Function:
-        """A cheap copy of an integral, to integrate in its turn. The panels refine to fit it."""
+        """An interpolant of an integral, cheap enough to integrate again. Refines `edges`."""
         table = fit(function, self.edges, lambda _: self._tolerance)
         self.edges = table.edges
         return table
@@ -99,7 +109,10 @@ class Landscape:
         velocity = self._energy.velocity(expit(z), 0.0)
         if not np.isfinite(velocity).all():
             raise ValueError(
-                f"the velocity of {self._energy!r} is not finite at "
-                f"x = {expit(z)[~np.isfinite(velocity)][0]:g}; return a finite number"
+                Message(
+                    "the velocity of {model} is not finite at x = {x:g}; return a finite number",
+                    model=self._energy,
+                    x=expit(z)[~np.isfinite(velocity)][0],
+                )
             )
         return -self.size * velocity
