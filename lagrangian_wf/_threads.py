@@ -19,6 +19,13 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def _set_threads(blas: Any, threads: int) -> None:
+    blas.set_num_threads(threads)
+    # Recent versions of threadpoolctl ignore every other Python thread until this one lets go.
+    if hasattr(blas, "clear_controlling_thread"):
+        blas.clear_controlling_thread()
+
+
 class _OneThread(ContextDecorator):
     """A context manager and a decorator, which may be nested and used from several threads.
 
@@ -39,7 +46,7 @@ class _OneThread(ContextDecorator):
                 self._previous = [(blas, blas.get_num_threads()) for blas in _libraries()]
                 for blas, threads in self._previous:
                     if threads != 1:
-                        blas.set_num_threads(1)
+                        _set_threads(blas, 1)
             self._entered += 1
 
     def __exit__(self, *_: object) -> None:
@@ -48,7 +55,7 @@ class _OneThread(ContextDecorator):
             if not self._entered:
                 for blas, threads in self._previous:
                     if threads != 1:
-                        blas.set_num_threads(threads)
+                        _set_threads(blas, threads)
 
     def _renew_lock(self) -> None:
         self._lock = threading.Lock()

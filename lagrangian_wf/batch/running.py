@@ -5,17 +5,19 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
+from functools import reduce
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 from lagrangian_wf._base import ConvergenceError, count, output_times, show
+from lagrangian_wf._messages import Message
 from lagrangian_wf.batch.columns import SETTINGS, doubts, parse, setting_of
 from lagrangian_wf.batch.tables import Table
 from lagrangian_wf.batch.workers import available_cores, in_order
-from lagrangian_wf.genetics.population import Population, diffuse
-from lagrangian_wf.results.sampling import MAX_SAMPLE
+from lagrangian_wf.genetics.population import collecting_caveats
+from lagrangian_wf.genetics.settings import Run
 
 Row = dict[Any, Any]
 
@@ -178,41 +180,22 @@ def _solve(settings: Row | Exception) -> list[Row] | Exception:
         return error
 
 
-def _evolve(
-    initial: Any,
-    generations: Any = None,
-    tolerance: float = 1e-5,
-    sample: Any = None,
-    discrete: bool = False,
-    **model: Any,
-) -> list[Row]:
-    n = None if sample is None else count("sample", sample, 1, MAX_SAMPLE)
-    generations = model["start"] if generations is None else generations
-    population = _population(**model)
-    if discrete:
-        solution, caveat = population.evolve_discrete(initial, generations), None
-    else:
-        solution, caveat = diffuse(population, initial, generations, tolerance)
-    columns = solution.columns()
+def _evolve(**settings: Any) -> list[Row]:
+    with collecting_caveats() as caveats:
+        run = Run.from_settings(**settings)
+        solution = run.solve()
+    warning = reduce(_both, caveats) if caveats else None
+    columns, n = solution.columns(), run.sample
     return [
         {name: float(column[index]) for name, column in columns.items()}
-        | {"error_estimate": solution.error_estimate, "warning": caveat}
-        | {"sample_probabilities": n and distribution.sample_probabilities(n).tolist()}
-        for index, distribution in enumerate(solution)
+        | {"error_estimate": solution.error_estimate, "warning": warning}
+        | {"sample_probabilities": n and solution[index].sample_probabilities(n).tolist()}
+        for index in range(len(solution))
     ]
 
 
-def _population(demes: Any = None, ignore_migration: bool = False, **model: Any) -> Population:
-    if demes is None:
-        for name in sorted(model.keys() & {"deme", "start"}):
-            raise ValueError(
-                f"{name} is {show(model[name])}, but demes is not given; give the model's file, "
-                "or rename the column to have it passed through"
-            )
-        return Population(**model)
-    if "start" not in model:
-        raise ValueError("start is missing; give the generations before the present to begin at")
-    return Population.from_demes(demes, ignore_migration=ignore_migration, **model)
+def _both(first: str, second: str) -> str:
+    return Message("{first}. Also, {second}", first=first, second=second)
 
 
 def _results(entry: _Entry, outcome: list[Row] | BaseException) -> Iterator[Row]:

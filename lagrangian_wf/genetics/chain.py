@@ -6,19 +6,20 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import Array, count, output_times
+from lagrangian_wf._base import Array, output_times
+from lagrangian_wf._messages import Message
+from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.results.distribution import Distribution, from_atoms
 from lagrangian_wf.results.fitting import Initial, as_distribution
 from lagrangian_wf.results.sampling import binomial_mixture, binomial_table, sample_resolution
 from lagrangian_wf.results.solution import Solution
 
 MAX_SIZE = 2500  # Diploids. The transition matrix then takes 200 MB.
-MAX_GENERATIONS = 1_000_000  # Takes a minute in the smallest populations.
+_MAX_GENERATIONS = 1_000_000  # Takes a minute in the smallest populations.
 _MAX_WORK = 1e12  # Transition probabilities, over all generations: some ten minutes.
-_ROUND_OFF = 1e-12  # How far outside [0, 1] an expected frequency may fall.
-_TINY = 1e-280  # A smaller probability is dropped, since arithmetic on subnormals is slow.
 
 
+@one_blas_thread
 def run_chain(
     copies: Callable[[int], int],
     expected: Callable[[Array, int], Array],
@@ -29,20 +30,20 @@ def run_chain(
 
     Generation 0 is `initial` as given, whether or not it is a whole number of copies.
     """
-    start, times = as_distribution(initial), output_times("generations", generations)
-    wanted = [count("one of the generations", time, 0, MAX_GENERATIONS) for time in times]
+    start, wanted = as_distribution(initial), _whole(output_times("generations", generations))
     sizes, kept = _sizes(copies, wanted[-1]), set(wanted)
     saved: dict[int, Distribution] = {0: start}
     x, masses = start.quadrature(sample_resolution(max(sizes, default=1)))
     draw = _Sampler()
     for generation, n in enumerate(sizes):
         masses = draw(_checked(expected(x, generation), x, generation), masses, n)
-        masses = np.where(masses > _TINY, masses, 0) / masses.sum()
+        # Vanishing probabilities are dropped, since arithmetic on subnormal floats is slow.
+        masses = np.where(masses > 1e-280, masses, 0) / masses.sum()
         x = np.arange(n + 1) / n
         if generation + 1 in kept:
             saved[generation + 1] = from_atoms(x, masses)
     return Solution(
-        times, [saved[g] for g in wanted], stats={"steps": len(sizes)}, units="generations"
+        wanted, [saved[g] for g in wanted], stats={"steps": len(sizes)}, units="generations"
     )
 
 
@@ -63,30 +64,46 @@ class _Sampler:
         return masses @ self._matrix
 
 
+def _whole(generations: Array) -> list[int]:
+    """Whole numbers, from floats that may be a rounding error off them, as 0.07 * 100 is."""
+    whole = generations.round()
+    bad = ~np.isclose(generations, whole, rtol=1e-12, atol=1e-9) | (whole > _MAX_GENERATIONS)
+    if bad.any():
+        text = "{generations} holds {value}; for the chain, give whole numbers from 0 to {most}"
+        raise ValueError(Message(text, value=generations[bad][0], most=_MAX_GENERATIONS))
+    return [int(generation) for generation in whole]
+
+
 def _sizes(copies: Callable[[int], int], last: int) -> list[int]:
     """The copies in generations 1 to `last`, all checked before any work is done."""
     sizes, work = [], 0
     for generation in range(1, last + 1):
         n = copies(generation)
         if not 1 <= n <= 2 * MAX_SIZE:
-            raise ValueError(
-                f"size comes to {n:,} gene copies in generation {generation:,}; give from 1 to "
-                f"{2 * MAX_SIZE:,} copies, or use the diffusion for a larger population"
+            text = (
+                "{size} comes to {n:,} gene copies in generation {generation}; give from 1 to "
+                "{most} individuals, or use the diffusion for a larger population"
             )
+            raise ValueError(Message(text, n=n, generation=generation, most=MAX_SIZE))
         sizes.append(n)
         if (work := work + n * n) > _MAX_WORK:
-            raise ValueError(
-                f"generations reaches {last:,}, too many for a chain of this size; give fewer "
-                f"than {generation:,}, or use the diffusion"
+            text = (
+                "{generations} reaches {last}, too many for a chain of this size; give at most "
+                "{most}, or use the diffusion"
             )
+            raise ValueError(Message(text, last=last, most=generation - 1))
     return sizes
 
 
 def _checked(chances: Array, x: Array, generation: int) -> Array:
-    outside = ~(np.abs(chances - 0.5) <= 0.5 + _ROUND_OFF)
+    """The expected frequencies, which only round-off may take outside [0, 1]."""
+    outside = ~(np.abs(chances - 0.5) <= 0.5 + 1e-12)
     if outside.any():
+        text = (
+            "in generation {generation} the forces take the frequency {x:.6g} to {to:.6g}, "
+            "outside [0, 1]; give a larger {size} or weaker forces"
+        )
         raise ValueError(
-            f"in generation {generation:,} the forces take the frequency {x[outside][0]:.6g} to "
-            f"{chances[outside][0]:.6g}, outside [0, 1]; give a larger size or weaker forces"
+            Message(text, generation=generation, x=x[outside][0], to=chances[outside][0])
         )
     return chances.clip(0, 1)

@@ -62,7 +62,7 @@ class Parameters:
     size: Schedule
     """The effective number of individuals N, who carry 2N copies."""
     fitness: tuple[float, ...] | None = attrs.field(default=None, converter=_relative_fitness)
-    """Of aa, Aa and AA, taken relative to the first. It stands in place of `s` and `h`."""
+    """Of aa, Aa and AA, in place of `s` and `h`. Relative to aa, or if that is lethal to AA."""
     s: Schedule | None = attrs.field(default=_unless_fitness(0.0))
     """Selection: the fitnesses are 1, 1 + 2hs and 1 + 2s."""
     h: Schedule | None = attrs.field(default=_unless_fitness(0.5))
@@ -122,6 +122,7 @@ class Parameters:
         none, one, two = self._fitness(generation)
         carriers = x * (one * (1 - x) + two * x)
         everyone = carriers + (1 - x) * (none * (1 - x) + one * x)
+        # Where every individual is lethal, one allele is already fixed, and it stays so.
         x = np.divide(carriers, everyone, out=x.copy(), where=everyone > 0)
         x = x + self._at("gain", generation) * (1 - x) - self._at("loss", generation) * x
         if self.migration:

@@ -1,8 +1,9 @@
 """`Population`: a model in individuals, generations and rates per generation."""
 
-import math
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from functools import cached_property, partial
 from typing import Any, Literal, Self
 
@@ -14,7 +15,7 @@ from lagrangian_wf._base import Array, output_times
 from lagrangian_wf._messages import Message, rewording
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.chain import run_chain
-from lagrangian_wf.genetics.demes import History, size_history
+from lagrangian_wf.genetics.demes import DemeSizes, deme_sizes
 from lagrangian_wf.genetics.parameters import CHECKS, Parameters
 from lagrangian_wf.genetics.scaling import PerGeneration, in_generations, rescaled
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
@@ -25,13 +26,37 @@ from lagrangian_wf.results.solution import Solution
 from lagrangian_wf.solving.driver import solve
 from lagrangian_wf.theory.absorption import absorption_time, fixation_probability
 
+_collected: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
+
 
 @attrs.frozen(kw_only=True, repr=False)
 class Population(Parameters):
-    """A randomly mating population of `size` diploids, and an allele A in it.
+    """A randomly mating population of diploids, and an allele A in it.
 
-    Generations count forward from 0. Each parameter but `fitness` may be a number, a function of
-    the generation, or `Steps`.
+    Generations count forward from 0. Each parameter but `fitness` and `terms` may be a number, a
+    function of the generation, or `Steps`.
+
+    Parameters
+    ----------
+    size : float
+        The effective number of individuals N, who carry 2N copies.
+    s, h : float, default 0 and 0.5
+        Selection and dominance: the fitnesses of aa, Aa and AA are 1, 1 + 2hs and 1 + 2s.
+    fitness : three floats, optional
+        The fitnesses of aa, Aa and AA, in place of `s` and `h`. Only their ratios matter.
+    gain, loss : float, default 0
+        The chance per generation that a copy mutates from a to A, and from A to a.
+    migration : float, default 0
+        The share of the population that migrants replace in each generation.
+    migrant_frequency : float, optional
+        The frequency of A among the migrants.
+    terms : list of Term, optional
+        Further forces, whose `velocity(x, t)` is the change per generation in generation t.
+
+    Examples
+    --------
+    >>> lwf.Population(size=1000, s=0.005)
+    <Population: size 1000; fitness aa 1, Aa 1.005, AA 1.01>
     """
 
     def __attrs_post_init__(self) -> None:
@@ -49,17 +74,40 @@ class Population(Parameters):
         ignore_migration: bool = False,
         **parameters: Any,
     ) -> Self:
-        """A deme of a Demes file or `demes.Graph`, followed back through its ancestors.
+        """A deme of a Demes model, followed back through its ancestors.
 
-        Generation 0 is `start` generations before the present, whatever the model's time units.
-        `deme` may be left out if there is only one. `ignore_migration` leaves out the model's
-        migration and pulses, which are otherwise an error. `parameters` are the rest, such as `s`.
+        Parameters
+        ----------
+        model : path or demes.Graph
+            The demographic model, in any time units.
+        deme : str, optional
+            Its name, which may be left out if the model has only one.
+        start : float
+            How many generations before the present to begin. That becomes generation 0.
+        ignore_migration : bool, default False
+            Leave out migration and pulses into the deme, which are otherwise an error.
+        **parameters
+            Those of `Population` but `size`, such as `s`.
+
+        Returns
+        -------
+        Population
+            One that can be evolved up to the present, which is generation `start`.
+
+        Examples
+        --------
+        >>> import demes
+        >>> model = demes.Builder()
+        >>> model.add_deme("a", epochs=[{"start_size": 900, "end_time": 30}, {"start_size": 60}])
+        >>> population = lwf.Population.from_demes(model.resolve(), start=100)
+        >>> population.size(0), population.size(100)
+        (900.0, 60.0)
         """
         if "size" in parameters:
             raise ValueError(
                 Message("{size} is given beside a Demes model, which sets it; leave it out")
             )
-        return cls(size=size_history(model, deme, start, ignore_migration), **parameters)
+        return cls(size=deme_sizes(model, deme, start, ignore_migration), **parameters)
 
     @cached_property
     def time_unit(self) -> float:
@@ -89,25 +137,83 @@ class Population(Parameters):
         return EnergyFunctional([*terms, *(PerGeneration(term, unit) for term in self.terms)])
 
     def evolve(self, initial: Initial, generations: ArrayLike, tolerance: float = 1e-5) -> Solution:
-        """The distribution of the frequency at each of `generations`, as `lwf.solve` gives it."""
-        solution, caveat = diffuse(self, initial, generations, tolerance)
-        _warn(caveat)
-        return solution
+        """The distribution of the frequency of A over time, by the diffusion.
 
-    def evolve_discrete(self, initial: Initial, generations: ArrayLike) -> Solution:
-        """The same by the Wright-Fisher chain itself, which is exact but needs a small `size`.
+        It warns where the diffusion is a poor model: in a small population or under strong forces.
 
-        Each generation has selection, mutation, migration and `terms`, in that order, and then
-        draws 2N copies, rounded to a whole number.
+        Parameters
+        ----------
+        initial : float or distribution
+            The frequency in generation 0, in any form that `lwf.solve` takes.
+        generations : float or list of float
+            When to report, in increasing order.
+        tolerance : float, default 1e-5
+            The largest absolute error, as in `lwf.solve`.
+
+        Returns
+        -------
+        Solution
+            A `Distribution` for each of `generations`.
+
+        Examples
+        --------
+        >>> lwf.Population(size=1000, s=0.005).evolve(0.1, [100, 500]).mean.round(3)
+        array([0.153, 0.472])
         """
         times = self._generations(generations)
-        solution = run_chain(
-            lambda g: round(2 * self._at("size", g)), self._expected_frequency, initial, times
-        )
+        caveat = caveats.about_run(self, times[-1])
+        with self._own_words():
+            solution = solve(self.energy, initial, times / self.time_unit, tolerance)
+        _warn(caveat)
         return self._labelled(solution, times)
 
+    def evolve_discrete(self, initial: Initial, generations: ArrayLike) -> Solution:
+        """The same by the Wright-Fisher chain, which is exact but needs a `size` of at most 2500.
+
+        Each generation has selection, mutation, migration and `terms`, in that order, and then
+        draws 2N copies at the next generation's size, rounded to a whole number.
+
+        Parameters
+        ----------
+        initial : float or distribution
+            The frequency in generation 0, in any form that `lwf.solve` takes.
+        generations : int or list of int
+            When to report, in whole generations and in increasing order.
+
+        Returns
+        -------
+        Solution
+            With an atom at each possible number of copies.
+
+        Examples
+        --------
+        >>> lwf.Population(size=1).evolve_discrete(0.5, [1, 2]).fixed
+        array([0.25 , 0.375])
+        """
+        times = self._generations(generations, whole=True)
+        solution = run_chain(self._copies, self._expected_frequency, initial, times)
+        return self._labelled(solution, solution.times)
+
     def fixation_probability(self, initial: ArrayLike, log: bool = False) -> Any:
-        """The probability that A is fixed in the end, or its natural logarithm."""
+        """The probability that A is fixed in the end, under constant parameters.
+
+        Parameters
+        ----------
+        initial : float or array
+            The starting frequency. One copy is 1 / (2 * size).
+        log : bool, default False
+            Return the natural logarithm, for a probability that is too small for a float.
+
+        Returns
+        -------
+        float or array
+            In the shape of `initial`.
+
+        Examples
+        --------
+        >>> print(f"{lwf.Population(size=1000, s=0.005).fixation_probability(1 / 2000):.5f}")
+        0.00995
+        """
         with self._own_words():
             probability = fixation_probability(self._for_ever(), initial, log=log)
         _warn(caveats.about_run(self, 0.0))
@@ -116,28 +222,50 @@ class Population(Parameters):
     def absorption_time(
         self, initial: ArrayLike, given: Literal["fixed", "lost"] | None = None
     ) -> Any:
-        """The mean number of generations until A is lost or fixed, overall or `given` which."""
+        """The mean time until A is lost or fixed, under constant parameters.
+
+        Parameters
+        ----------
+        initial : float or array
+            The starting frequency.
+        given : {"fixed", "lost"}, optional
+            Count only the histories that end in this way.
+
+        Returns
+        -------
+        float or array
+            In generations, in the shape of `initial`.
+
+        Examples
+        --------
+        >>> print(f"{lwf.Population(size=1000).absorption_time(1 / 2000, given='fixed'):.0f}")
+        3999
+        """
         with self._own_words():
             time = absorption_time(self._for_ever(), initial, given=given)
         _warn(caveats.about_run(self, 0.0))
         return self.time_unit * time
 
-    def _generations(self, generations: ArrayLike) -> Array:
+    def _generations(self, generations: ArrayLike, whole: bool = False) -> Array:
         times = output_times("generations", generations)
-        end = self.size.end if isinstance(self.size, History) else math.inf
-        if times[-1] > end and not math.isclose(times[-1], end):
-            raise ValueError(
-                f"generations holds {times[-1]:g}, which is past the present or the end of the "
-                f"deme; give at most {end:g}, counted forward from the start"
-            )
+        if isinstance(self.size, DemeSizes):
+            self.size.check_covers(times[-1], whole)
         return times
+
+    def _copies(self, generation: int) -> int:
+        """The gene copies in one generation of the chain."""
+        if isinstance(self.size, DemeSizes):
+            return round(2 * self.size.of_generation(generation))
+        return round(2 * self._at("size", generation))
 
     def _for_ever(self) -> EnergyFunctional:
         """The energy, for a question about all time to come."""
-        if isinstance(self.size, History):
+        if isinstance(self.size, DemeSizes):
             raise ValueError(
-                "loss or fixation may come after the present, where a Demes model ends; use "
-                "evolve for their chances by then, or give a constant size"
+                Message(
+                    "loss or fixation may come after the present, where a Demes model ends; use "
+                    "{evolve} for their chances by then, or give a constant {size}"
+                )
             )
         return self.energy
 
@@ -151,17 +279,19 @@ class Population(Parameters):
         )
 
 
-def diffuse(
-    population: Population, initial: Initial, generations: ArrayLike, tolerance: float
-) -> tuple[Solution, str | None]:
-    """`Population.evolve`, returning its caveat: threads cannot tell whose warning is whose."""
-    times = population._generations(generations)
-    caveat = caveats.about_run(population, times[-1])
-    with population._own_words():
-        solution = solve(population.energy, initial, times / population.time_unit, tolerance)
-    return population._labelled(solution, times), caveat
+@contextmanager
+def collecting_caveats() -> Iterator[list[str]]:
+    """Put the warnings of any `Population` in a list. Unlike `warnings`, this is per thread."""
+    found: list[str] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
 
 
 def _warn(caveat: str | None, stacklevel: int = 3) -> None:
-    if caveat:
+    if caveat and (found := _collected.get()) is not None:
+        found.append(caveat)
+    elif caveat:
         warnings.warn(UserWarning(caveat), stacklevel=stacklevel)

@@ -46,7 +46,7 @@ def test_the_core_takes_any_map():
     ("energy", "generations", "size", "message"),
     [
         (lwf.Drift(), 5, 10**6, "size is 1000000"),
-        (lwf.Drift(), 2.5, 10, "generations is 2.5"),
+        (lwf.Drift(), 2.5, 10, "generations holds 2.5"),
         (lwf.Drift(), 10**6, 2500, "too many"),
         (lwf.Drift(1000), 5, 10, "20,000 gene copies"),
         (lwf.Drift(0.001), 5, 10, "0 gene copies"),

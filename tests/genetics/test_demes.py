@@ -1,6 +1,10 @@
 """`Population.from_demes`: the direction of time, the epochs, and what one population cannot be."""
 
+import copy
+import json
+import re
 import sys
+from pathlib import Path
 
 import demes
 import numpy as np
@@ -8,6 +12,7 @@ import pytest
 
 import lagrangian_wf as lwf
 
+DATA = Path(__file__).parents[1] / "data"
 BOTTLENECK = """\
 description: a crash, as at Hévíz
 time_units: generations
@@ -149,3 +154,112 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "demes", None)
     with pytest.raises(ImportError, match=r"\[demes\]"):
         lwf.Population.from_demes("model.yaml", start=10)
+
+
+@pytest.mark.parametrize(
+    ("name", "deme", "start", "expected"),
+    [("founder", "island", 20, 0.357583), ("last_generation", "a", 10, 0.366646)],
+)
+def test_an_epoch_holds_its_end_and_not_its_start(name, deme, start, expected):
+    """One generation has 4 copies, and the others 400."""
+    population = lwf.Population.from_demes(DATA / f"{name}.yaml", deme, start=start)
+    found = population.evolve_discrete(0.5, [start])[0].heterozygosity
+    assert found == pytest.approx(0.5 * (3 / 4) * (399 / 400) ** (start - 1))
+    assert found == pytest.approx(expected, abs=5e-7)
+
+
+@pytest.mark.parametrize("years", [1, 0.1, 0.7, 28.1])
+def test_the_chain_has_the_sizes_that_demes_gives(years):
+    def graph(unit):
+        model = demes.Builder(time_units="years", generation_time=unit)
+        epochs = [(30, 30, 11), (3, 9, 7), (2, 2, 6), (20, 5, 3), (4, 4, 0)]
+        fields = [{"start_size": a, "end_size": b, "end_time": t * unit} for a, b, t in epochs]
+        model.add_deme("a", epochs=fields)
+        return model.resolve()
+
+    copies = np.array([round(2 * graph(1)["a"].size_at(ago)) for ago in range(12, -1, -1)])
+    solution = lwf.Population.from_demes(graph(years), start=13).evolve_discrete(0.5, range(1, 14))
+    np.testing.assert_allclose(solution.columns()["heterozygosity"], np.cumprod(1 - 1 / copies) / 2)
+
+
+def test_the_rounded_time_of_an_admixture_is_a_start():
+    population = lwf.Population.from_demes(DATA / "admixed_years.yaml", "c", start=172.414)
+    assert population.evolve(0.5, 172.414)[0].heterozygosity == pytest.approx(0.324918, abs=1e-5)
+    with pytest.raises(ValueError, match="admixture"):
+        lwf.Population.from_demes(DATA / "admixed_years.yaml", "c", start=172.42)
+
+
+@pytest.mark.parametrize("digits", [6, 10])
+@pytest.mark.parametrize("years", [3, 7, 29])
+@pytest.mark.parametrize(
+    ("model", "deme"),
+    [
+        (FAMILY + MIXED, "mixed"),
+        (FAMILY + "pulses: [{sources: [west], dest: east, time: 500, proportions: [0.1]}]", "east"),
+        (FAMILY.replace("1600,", "1600, selfing_rate: 0.5,"), "east"),
+    ],
+    ids=["admixture", "pulse", "selfing"],
+)
+def test_the_start_that_a_message_shows_is_accepted(model, deme, years, digits):
+    graph = demes.loads(model.replace("generation_time: 10", f"generation_time: {years}"))
+    with pytest.raises(ValueError) as refusal:
+        lwf.Population.from_demes(graph, deme, start=2000 / years)
+    shown = float(re.search(r"([\d.]+) generations ago", str(refusal.value))[1])
+    start = float(f"{shown:.{digits}g}")
+    assert lwf.Population.from_demes(graph, deme, start=start).size.end == start
+
+
+@pytest.mark.parametrize("method", ["evolve", "evolve_discrete"])
+@pytest.mark.parametrize("years", [7, 29])
+def test_the_last_generation_that_a_message_shows_is_accepted(method, years):
+    graph = demes.loads(FAMILY.replace("generation_time: 10", f"generation_time: {years}"))
+    evolve = getattr(lwf.Population.from_demes(graph, "root", start=150), method)
+    with pytest.raises(ValueError) as refusal:
+        evolve(0, 150)
+    shown = float(re.search(r"at most ([\d.]+),", str(refusal.value))[1])
+    assert shown == pytest.approx(150 - 1000 / years, abs=1)
+    for last in (shown, float(f"{shown:g}")):
+        assert evolve(0, last).times[-1] == last
+
+
+def test_the_cause_of_an_invalid_epoch_is_kept():
+    with pytest.raises(ValueError, match=r"epoch\[1\].*must have start_time > end_time"):
+        lwf.Population.from_demes(DATA / "epochs_forward.yaml", start=10)
+
+
+def spoiled(data):
+    """Copies of nested data, each with one value left out or replaced."""
+    for key in data if isinstance(data, dict) else range(len(data)):
+        shorter = copy.copy(data)
+        del shorter[key]
+        yield shorter
+        inner = spoiled(data[key]) if isinstance(data[key], dict | list) else []
+        for value in [None, -1, "x", [[]], {"x": 1}, *inner]:
+            changed = copy.copy(data)
+            changed[key] = value
+            yield changed
+
+
+def test_no_invalid_file_shows_python(tmp_path):
+    model = {
+        "time_units": "generations",
+        "defaults": {"epoch": {"start_size": 9}},
+        "demes": [
+            {"name": "a", "epochs": [{"end_time": 9}, {"end_size": 5, "size_function": "linear"}]},
+            {"name": "b", "ancestors": ["a"], "proportions": [1], "start_time": 5},
+        ],
+        "migrations": [{"demes": ["a", "b"], "rate": 0.1}],
+        "pulses": [{"sources": ["a"], "dest": "b", "proportions": [0.1], "time": 2}],
+    }
+    internals = (
+        r"<class|<file>|\(\W|Attribute|typing\.|object|operand|instances|unhashable|invalid \w+$"
+    )
+    refused = 0
+    for text in [*map(json.dumps, spoiled(model)), "- demes", "demes: *a", "demes: &a [*a]"]:
+        (tmp_path / "bad.yaml").write_text(text)
+        try:
+            lwf.Population.from_demes(tmp_path / "bad.yaml", "b", start=1, ignore_migration=True)
+        except ValueError as error:
+            assert not re.search(internals, str(error)), text
+            refused += 1
+    assert refused > 150

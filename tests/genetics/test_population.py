@@ -1,6 +1,7 @@
 """`Population` against the textbook formulas in their own units."""
 
 import pickle
+import warnings
 
 import attrs
 import numpy as np
@@ -82,11 +83,11 @@ def test_extra_terms_are_per_generation():
     assert ramp.evolve(0.2, 100).mean[0] == pytest.approx(1 - 0.8 * np.exp(-0.5), abs=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:terms holds Mutation")
 def test_round_off_does_not_move_the_jump_of_an_extra_term():
     for generation in range(1, 60):
         term = lwf.Mutation(gain=lwf.Steps([0, generation], [0, 1e-3]))
-        energy = lwf.Population(size=49, terms=term).energy
+        with pytest.warns(UserWarning, match="terms holds Mutation"):
+            energy = lwf.Population(size=49, terms=term).energy
         (jump,) = energy.jumps()
         assert energy.inflow(np.nextafter(jump, 0))[0] == 0
         assert energy.inflow(jump)[0] == pytest.approx(196e-3)
@@ -180,3 +181,32 @@ def test_errors_in_a_run_are_in_generations():
         lwf.Population(size=100).evolve(0.5, [-5])
     with pytest.raises(ValueError, match=r"at time \d\d[\d.]*, size is -3"):
         lwf.Population(size=lambda g: 100 if g < 50 else -3).evolve(0.5, [100])
+
+
+def test_a_scaled_term_is_read_per_generation_with_a_warning():
+    with pytest.warns(UserWarning, match="give the Population s and h") as caught:
+        population = lwf.Population(size=1000, terms=[lwf.Selection(0.3)])
+    assert caught[0].filename == __file__
+    np.testing.assert_allclose(population.energy.velocity(X, 0), 4000 * 0.3 * X * (1 - X))
+
+
+def test_the_chain_takes_generations_a_rounding_error_from_whole():
+    solution = lwf.Population(size=5).evolve_discrete(0.5, [0.07 * 100, 0.29 * 100])
+    assert solution.times.tolist() == [7, 29]
+    assert solution[0].heterozygosity == pytest.approx(0.5 * 0.9**7)
+
+
+@pytest.mark.parametrize("method", ["evolve", "evolve_discrete"])
+@pytest.mark.parametrize("fitness", [(0, 1, 1), (0, 1, 2), (0, 1, 0)])
+def test_a_lethal_aa_mirrors_a_lethal_homozygote_of_the_other_allele(method, fitness):
+    warnings.filterwarnings("ignore", "the diffusion is a poor model")
+    one = getattr(lwf.Population(size=5, fitness=fitness), method)(0.3, 4)
+    mirror = getattr(lwf.Population(size=5, fitness=fitness[::-1]), method)(0.7, 4)
+    found = [one.lost, one.fixed, one.mean]
+    np.testing.assert_allclose(found, [mirror.fixed, mirror.lost, 1 - mirror.mean], atol=2e-5)
+
+
+def test_where_all_are_lethal_the_allele_stays_lost():
+    """Selection takes 1/2 to 2/3, so one diploid is aa with chance 1/9, and Aa with 4/9."""
+    solution = lwf.Population(size=1, fitness=(0, 1, 1)).evolve_discrete(0.5, [1, 2])
+    assert solution.lost == pytest.approx([1 / 9, 1 / 9 + 4 / 9 / 9])
