@@ -1,11 +1,15 @@
 """The paper's scheme, part by part, against its formulas."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import sparse, stats
 from scipy.optimize import root
 
 import lagrangian_wf as lwf
+
+pytestmark = pytest.mark.filterwarnings("ignore:cells is .* far off")
 
 DRIFT = lwf.Drift()
 ENERGIES = {
@@ -188,3 +192,29 @@ def test_other_starts_are_refused(initial):
 def test_steps_refuses_a_bad_end_at_once(until):
     with pytest.raises(ValueError, match=r"^until is"):
         lwf.Solver(DRIFT, lwf.ConvexSplitting(0.1)).steps(lwf.Mesh.uniform(4), until)
+
+
+def test_a_run_that_is_far_off_keeps_its_number_and_warns():
+    with pytest.warns(UserWarning, match=r"^cells is 1,000.*lost 0.041.* 0.343.*lwf\.solve"):
+        assert lwf.paper.solve(DRIFT, 0.1, [0.1]).lost[0] == pytest.approx(0.041, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        (DRIFT, np.ones_like, [10], 100, 0.01),  # Table 1: lost 0.415 for 0.5.
+        (DRIFT, lambda x: 1e-3 + stats.norm.pdf(x, 0.33, 0.005), [0.01], 10),  # Between the nodes.
+        (DRIFT + lwf.Selection(20), np.ones_like, [0.2], 1000, 0.2),  # One long step.
+    ],
+)
+def test_a_coarse_grid_or_step_warns(arguments):
+    with pytest.warns(UserWarning, match="far off"):
+        lwf.paper.solve(*arguments)
+
+
+def test_an_accurate_run_does_not_warn():
+    warnings.simplefilter("error")  # A mark would yield to this module's.
+    d = lwf.paper.solve(DRIFT, lambda x: 3, [0, 0.02])[1]
+    assert d.heterozygosity == pytest.approx(np.exp(-0.04) / 3, abs=1e-3)
+    d = lwf.paper.solve(DRIFT, 0.5, [0.01])[0]
+    assert d.heterozygosity == pytest.approx(0.5 * np.exp(-0.02), abs=1e-3)
