@@ -1,6 +1,6 @@
 """The two shapes that a distribution takes between its ends: polynomial cells, and spikes."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import attrs
 import numpy as np
@@ -9,10 +9,6 @@ from numpy.typing import ArrayLike
 from scipy.special import roots_jacobi
 
 from lagrangian_wf._base import Array
-
-_BISECTIONS = 54  # Halves [-1, 1] down to round-off.
-_SPIKE_NODES = 4  # Exact to degree 7, on a stretch that is no wider than the resolution asked for.
-_JACOBI_POWERS = (1e-12, 500)  # What SciPy can take. Beyond, the spike is a point in all but name.
 
 
 def read_only(values: ArrayLike) -> Array:
@@ -25,10 +21,10 @@ def read_only(values: ArrayLike) -> Array:
 def pieces_of(
     cells: int, cut_cell: np.ndarray, within: Array
 ) -> tuple[np.ndarray, Array, Array, np.ndarray]:
-    """What is left of a row of cells after ordered cuts, each at a share `within` of a cell.
+    """Cut a row of cells into pieces. Cut i lies a fraction `within[i]` into cell `cut_cell[i]`.
 
-    For each piece: its cell, and the shares at which it starts and ends. Then, for each cut, the
-    piece that it begins.
+    The cuts are in increasing order. Returns each piece's cell, the fractions of that cell at
+    which it starts and ends, and the index of the piece that follows each cut.
     """
     cell = np.repeat(np.arange(cells), np.bincount(cut_cell, minlength=cells) + 1)
     after = cut_cell + np.arange(1, len(cut_cell) + 1)
@@ -49,6 +45,7 @@ class Cells:
     shapes: Array = attrs.field(converter=read_only)
 
     @classmethod
+    @cache
     def empty(cls) -> "Cells":
         return cls(np.zeros(1), np.zeros((0, 1)))
 
@@ -57,10 +54,10 @@ class Cells:
         return self.shapes[:, 0]
 
     def moment_on(self, edges: Array) -> float:
-        """The integral of x times the density, were the cells between these edges."""
+        """The integral of x times the density, with the cells moved to these edges."""
         middles, widths = (edges[:-1] + edges[1:]) / 2, edges[1:] - edges[:-1]
-        leaning = self.shapes[:, 1] @ widths / 6 if self.shapes.shape[1] > 1 else 0.0
-        return float(self.masses @ middles + leaning)
+        from_slopes = self.shapes[:, 1] @ widths / 6 if self.shapes.shape[1] > 1 else 0.0
+        return float(self.masses @ middles + from_slopes)
 
     def pdf(self, x: Array) -> Array:
         if not len(self.shapes):
@@ -90,30 +87,75 @@ class Cells:
         cell = np.clip(cell, held[0], held[-1])
         integrals, wanted = self._integrals[cell], mass - self._below[cell]
         u = np.zeros(mass.shape)
-        for halving in range(1, _BISECTIONS):
+        for halving in range(1, 54):  # Bisects [-1, 1] down to round-off.
             u = u + np.where(_series(integrals, u) < wanted, 0.5**halving, -(0.5**halving))
         left, right = self.edges[cell], self.edges[cell + 1]
         return np.where(wanted > 0, np.minimum(left + (right - left) * (1 + u) / 2, right), left)
 
     def quadrature(self, resolution: float) -> tuple[Array, Array]:
         """Gauss nodes and their masses, in cells no wider than `resolution` in arcsin(sqrt(x))."""
-        x, masses = self.split(
-            np.sin(np.linspace(0, np.pi / 2, int(np.pi / 2 / resolution) + 2)) ** 2
-        )
+        if resolution == np.inf or self.edges[0] == self.edges[-1]:
+            return self._gauss_rule(self._order)
+        angles = np.linspace(0, np.pi / 2, int(np.pi / 2 / resolution) + 2)
+        x, masses = self.split(np.sin(angles) ** 2)
         return x.ravel(), masses.ravel()
+
+    def polynomial_rule(self, degree: int) -> tuple[Array, Array]:
+        """Unordered nodes and their masses, which integrate the binomials of `degree` to 1e-12.
+
+        A wide cell gets the Gauss rule that is exact. A narrow one gets the rule that is exact to
+        degree 4, whose error is under 1e-5 * mass * (2 * degree * width)^5.
+        """
+        terms = self.shapes.shape[1]
+        exact = (degree + terms + 1) // 2
+        if len(self.shapes) <= 128:  # Too few to repay the sorting.
+            return self._gauss_rule(exact)
+        spread = 2 * degree * (self.edges[1:] - self.edges[:-1])
+        wide = np.abs(self.masses) * spread * np.square(spread * spread) > 1e-8
+        x, masses = zip(
+            self._gauss_rule(exact, np.flatnonzero(wide)),
+            self._gauss_rule((terms + 5) // 2, np.flatnonzero(~wide)),
+            strict=True,
+        )
+        return np.concatenate(x), np.concatenate(masses)
 
     def split(self, cuts: Array) -> tuple[Array, Array]:
         """Gauss nodes and their masses, a row for each piece that the increasing `cuts` leave."""
-        nodes, weights = _gauss(self.shapes.shape[1] // 2 + 2)
+        nodes, weights = gauss(self._order)
         cuts = cuts[(cuts > self.edges[0]) & (cuts < self.edges[-1])]
         cut_cell = self.edges.searchsorted(cuts, side="right") - 1
         widths = self.edges[1:] - self.edges[:-1]
         within = (cuts - self.edges[cut_cell]) / widths[cut_cell]
         cell, start, end, _ = pieces_of(len(self.shapes), cut_cell, within)
         left, width = self.edges[cell], widths[cell]
-        share = start + (end - start) * (1 + nodes[:, None]) / 2
-        masses = _series(self.shapes[cell], 2 * share - 1) * (weights[:, None] / 2 * (end - start))
+        share = start + (end - start) * nodes[:, None]
+        masses = _series(self.shapes[cell], 2 * share - 1) * (weights[:, None] * (end - start))
         return (left + width * share).T, masses.T
+
+    def masses_at(self, low: Array, high: Array, order: int) -> Array:
+        """The masses at the Gauss nodes of each interval, a row each. No interval spans an edge."""
+        nodes, weights = gauss(order)
+        masses = np.zeros((len(low), order))
+        inside = (low >= self.edges[0]) & (high <= self.edges[-1])
+        cell = self.edges.searchsorted(low[inside], side="right") - 1
+        left, width = self.edges[cell], self.edges[cell + 1] - self.edges[cell]
+        start, length = (low[inside] - left) / width, (high - low)[inside] / width
+        u = 2 * (start + length * nodes[:, None]) - 1
+        masses[inside] = (_series(self.shapes[cell], u) * length).T * weights
+        return masses
+
+    @property
+    def _order(self) -> int:
+        """The number of Gauss nodes that integrates the density times a cubic."""
+        return self.shapes.shape[1] // 2 + 2
+
+    def _gauss_rule(self, order: int, cells: np.ndarray | None = None) -> tuple[Array, Array]:
+        """`order` nodes and their masses in each of these cells, or of all."""
+        ends, shapes = np.array([self.edges[:-1], self.edges[1:] - self.edges[:-1]]), self.shapes
+        if cells is not None:
+            ends, shapes = ends.take(cells, axis=1), shapes.take(cells, axis=0)
+        to_nodes, to_masses = _gauss_matrices(order, shapes.shape[1])
+        return (ends.T @ to_nodes).ravel(), (shapes @ to_masses).ravel()
 
     @cached_property
     def _below(self) -> Array:
@@ -165,17 +207,47 @@ class Spike:
         """Distances from the end and their masses, by Gauss-Jacobi."""
         if not self.mass:
             return np.zeros(0), np.zeros(0)
-        order = _SPIKE_NODES * int(1 + np.sqrt(self.width) / resolution)
-        nodes, weights = roots_jacobi(order, 0, np.clip(self.power, *_JACOBI_POWERS) - 1)
-        return self.width * (1 + nodes).clip(0) / 2, self.mass * weights / weights.sum()
+        # Four nodes, exact to degree 7, for each stretch as wide as the resolution.
+        nodes, weights = _jacobi(4 * int(1 + self.width**0.5 / resolution), self.power)
+        return self.width * nodes, self.mass * weights
+
+    def masses_at(self, near: Array, far: Array, order: int) -> Array:
+        """As `Cells.masses_at`, for intervals of distance that do not touch the end."""
+        nodes, weights = gauss(order)
+        masses = np.zeros((len(near), order))
+        inside = (near + far < 2 * self.width) & (self.mass != 0)
+        near, far = near[inside, None], far[inside, None]
+        distance = near + (far - near) * nodes
+        shape = weights * (distance / distance[:, -1:]) ** (self.power - 1)
+        total = -self.within(far) * np.expm1(self.power * np.log(near / far))
+        masses[inside] = total * shape / shape.sum(axis=1, keepdims=True)
+        return masses
 
     def _share(self, distance: Array) -> Array:
         return np.clip(distance, 0, self.width) / self.width
 
 
 @cache
-def _gauss(order: int) -> tuple[Array, Array]:
-    return legendre.leggauss(order)
+def gauss(order: int) -> tuple[Array, Array]:
+    """The Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = legendre.leggauss(order)
+    return (1 + nodes) / 2, weights / 2
+
+
+@cache
+def _gauss_matrices(order: int, terms: int) -> tuple[Array, Array]:
+    """From a cell's (left, width) to its Gauss nodes, and from its shape to their masses."""
+    nodes, weights = gauss(order)
+    to_masses = legendre.legvander(2 * nodes - 1, terms - 1).T * weights
+    return np.array([np.ones(order), nodes]), to_masses
+
+
+@lru_cache(maxsize=64)
+def _jacobi(order: int, power: float) -> tuple[Array, Array]:
+    """The Gauss nodes on [0, 1] for the density x^(power - 1), with weights that sum to 1."""
+    # SciPy takes no wider range of powers. Beyond it, the spike is as good as a point.
+    nodes, weights = roots_jacobi(order, 0, np.clip(power, 1e-12, 500) - 1)
+    return (1 + nodes).clip(0) / 2, weights / weights.sum()
 
 
 def _series(coefficients: Array, u: Array) -> Array:

@@ -1,5 +1,6 @@
 """From what a user knows (a density, a frequency, a SciPy law) to a `Distribution`."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -8,48 +9,50 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from lagrangian_wf._base import Array, evaluate, frequency, show
+from lagrangian_wf._base import Array, frequency
+from lagrangian_wf._messages import Message, Name, invalid
+from lagrangian_wf._panels import (
+    NARROWEST,
+    Function,
+    floats_across,
+    legendre_series,
+    refine,
+    spaced,
+    truncation,
+)
 from lagrangian_wf.results.cells import Cells, Spike
 from lagrangian_wf.results.distribution import Distribution, NodalDistribution, from_atoms
+from lagrangian_wf.results.singularities import regular_values, values_of
 
 Initial: TypeAlias = float | Callable[[Any], Any] | Distribution | Any
 
 END = 2.0**-40  # Nearer an end than this, a density is taken to be a power law.
+_POLE = 2.0**23  # The same beside a pole inside (0, 1), in floats: about 1e-9 of its position.
 _DEGREE = 8
-_NODES = (1 - np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2  # With the edges: no jump can hide.
-_TOWARDS_0 = 2.0 ** -np.arange(9, 41)
-_FIRST_EDGES = np.concatenate([_TOWARDS_0[::-1], np.linspace(0, 1, 257)[1:-1], 1 - _TOWARDS_0])
-_CHECKS = legendre.legvander(np.linspace(-1, 1, 4 * _DEGREE + 1), _DEGREE).T
-_RELATIVE, _ABSOLUTE = 1e-8, 1e-15  # Of a cell's mass and the total, for the two last coefficients.
-_NARROWEST = 256  # In floats: enough to keep a cell's nodes apart.
+_ACCURACY = 1e-8  # Of the polynomial in a cell, relative to the cell's mass.
 _MAX_CELLS = 200_000  # Only a density with detail at every scale needs more.
-_SEARCHES, _MISSED = 20, 1e-8  # For mass that the cells lack, above the noise of a numerical cdf.
 _STRAY_MASS = 1e-9  # What a law may have outside [0, 1], or beside mass 1, as round-off.
 
 
 def as_distribution(initial: Initial) -> Distribution:
     """Any form of a solver's `initial` argument, as a distribution of mass 1."""
     if isinstance(initial, Distribution):
-        lowest = min(initial.lost, initial.fixed, initial.cells.masses.min(initial=0.0))
-        if abs(initial.mass - 1) > _STRAY_MASS or lowest < 0:
-            raise ValueError(
-                f"initial has mass {initial.mass:.9g} and a lowest part of {lowest:g}; give a "
-                "distribution of mass 1 that is nowhere negative, such as one from lwf.solve"
-            )
-        if isinstance(initial, NodalDistribution):  # Its averages, too, are over the nodes.
-            return from_atoms(initial.positions, initial.masses)
-        return initial
+        return _checked(initial)
     if hasattr(initial, "cdf"):
         return _from_scipy(initial)
     if callable(initial):
         return from_density(initial, name="initial")
     try:
-        return from_atoms(np.array([frequency("initial", initial)]), np.ones(1))
+        x = frequency("initial", initial)
     except TypeError:
-        raise TypeError(
-            f"initial is {show(initial)}; give a frequency, a density function, a frozen "
-            "scipy.stats distribution or a Distribution"
-        ) from None
+        fix = (
+            "give a frequency, a density function, a frozen scipy.stats distribution or a "
+            "Distribution"
+        )
+        raise TypeError(invalid("initial", initial, fix)) from None
+    if 0 < x < 1:
+        return Distribution(cells=Cells((x, x), ((1.0,),)))
+    return Distribution(lost=1 - x, fixed=abs(x))
 
 
 def from_density(
@@ -59,106 +62,206 @@ def from_density(
     fixed: float = 0.0,
     hints: ArrayLike = (),
     powers: tuple[float, float] | None = None,
+    cdf: Function | None = None,
     name: str = "density",
 ) -> Distribution:
     """Fit a density, and scale it to the mass 1 - lost - fixed.
 
-    Cells are halved until each polynomial fits, so jumps and empty stretches are found. `hints`
-    are frequencies to look at besides, where a peak may be narrower than 1e-4. `powers` are the
-    exponents p of distance^(p - 1) at the two ends, and are measured if not given.
+    Cells are halved until each polynomial fits, so jumps, poles and empty stretches are found.
+    `hints` are more frequencies to look at, where a peak may be narrower than 1e-4. `powers` are
+    the exponents p of distance^(p - 1) at the two ends, and are measured if not given. `cdf`, the
+    integral of the density, gives the mass that lies too near a pole for floats to resolve.
     """
 
     def at(x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            values = evaluate(name, density, x)
+        values = regular_values(name, density, x)
         bad = ~((values >= 0) & np.isfinite(values))
         if bad.any():
             raise ValueError(
-                f"{name} is {values[bad][0]} at x = {x[bad][0]:.6g}; give a density that is "
-                "finite and not negative inside (0, 1)"
+                Message(
+                    "{argument} is {value} at x = {x:.6g}; give a density that is not negative, "
+                    "and is finite except at single points",
+                    argument=Name(name),
+                    value=values[bad][0],
+                    x=x[bad][0],
+                )
             )
         return values
 
-    edges = np.union1d(_FIRST_EDGES, np.clip(np.asarray(hints, dtype=float), END, 1 - END))
-    apart = np.diff(edges) > _NARROWEST * np.spacing(edges[1:])
-    edges, shapes = _fit(at, np.append(edges[:-1][apart], edges[-1]), name)
+    halvings = 2.0 ** -np.arange(9, 41)  # Down to END.
+    edges = np.r_[halvings, np.linspace(0, 1, 257), 1 - halvings, np.ravel(hints)]
+    cells = _fit(at, spaced(np.unique(edges.clip(END, 1 - END))), name)
+    for pole in _poles(cells, lambda x: values_of(name, density, x)):
+        cells = _with_pole(cells, pole, at, cdf, name)
 
     ends = at(np.array([[END, END / 2], [1 - END, 1 - END / 2]]))
-    if powers is None:
-        powers = (_power(name, 0, *ends[0]), _power(name, 1, *ends[1]))
-    spike_masses = ends[:, 0] * END / powers
-    total = shapes[:, 0].sum() + spike_masses.sum()
+    exponents = np.array(powers or [_power(name, end, *ends[end]) for end in (0, 1)], dtype=float)
+    masses = ends[:, 0] * END / exponents
+    if cdf and (heavy := masses > 1e-3).any():  # A small power is measured with few digits.
+        masses[heavy] = np.abs(cdf(np.array([END, 1 - END])) - [0, 1])[heavy]
+        exponents[heavy] = ends[heavy, 0] * END / masses[heavy]
+    total = cells.masses.sum() + masses.sum()
     if total == 0:
         raise ValueError(
-            f"{name} is 0 wherever it was evaluated; give a density with some mass, or give a "
-            "very narrow one as a frequency or a scipy.stats distribution"
+            Message(
+                "{argument} is 0 wherever it was evaluated; give a density with some mass, or give "
+                "a very narrow one as a frequency or a scipy.stats distribution",
+                argument=Name(name),
+            )
         )
     scale = max(1 - lost - fixed, 0) / total
-    at_0, at_1 = (Spike(m * scale, END, p) for m, p in zip(spike_masses, powers, strict=True))
+    at_0, at_1 = (Spike(m * scale, END, p) for m, p in zip(masses, exponents, strict=True))
     return Distribution(
-        lost=lost, fixed=fixed, cells=Cells(edges, shapes * scale), spikes=(at_0, at_1)
+        lost=lost, fixed=fixed, cells=Cells(cells.edges, cells.shapes * scale), spikes=(at_0, at_1)
     )
 
 
-def _fit(density: Callable[[Array], Array], edges: Array, name: str) -> tuple[Array, Array]:
-    shapes = np.zeros((len(edges) - 1, _DEGREE + 1))
-    rough = np.ones(len(shapes), dtype=bool)
-    while rough.any():
-        if len(shapes) > _MAX_CELLS:
-            raise ValueError(f"{name} needs over {_MAX_CELLS:,} cells; give a smoother density")
-        left, width = edges[:-1][rough, None], np.diff(edges)[rough, None]
-        x = left + width * _NODES
-        # Near 1 the nodes are rounded visibly, so fit at the points actually evaluated.
-        basis = legendre.legvander(2 * (x - left) / width - 1, _DEGREE)
-        shapes[rough] = np.linalg.solve(basis, (density(x) * width)[..., None])[..., 0]
-        allowed = _RELATIVE * shapes[:, 0] + _ABSOLUTE * shapes[:, 0].sum()
-        rough = np.abs(shapes[:, -2:]).sum(axis=1) > allowed
-        rough &= np.diff(edges) > _NARROWEST * np.spacing(edges[1:])
-        edges = np.sort(np.concatenate([edges, (edges[:-1] + edges[1:])[rough] / 2]))
-        shapes, rough = np.repeat(shapes, 1 + rough, axis=0), np.repeat(rough, 1 + rough)
+def _checked(initial: Distribution) -> Distribution:
+    lowest = min(initial.lost, initial.fixed, initial.cells.masses.min(initial=0.0))
+    if lowest < 0:
+        text = (
+            "{initial} has a negative mass, {lowest:g}; give a distribution that is nowhere "
+            "negative, such as one from {solve}"
+        )
+        raise ValueError(Message(text, lowest=lowest))
+    if not abs(initial.mass - 1) <= _STRAY_MASS:
+        text = (
+            "{initial} has mass {mass:.12g}; give a distribution of mass 1: divide the masses "
+            "that it was built from, with lost and fixed, by {mass:.12g}"
+        )
+        raise ValueError(Message(text, mass=initial.mass))
+    if isinstance(initial, NodalDistribution):  # Its averages, too, are over the nodes.
+        return from_atoms(initial.positions, initial.masses)
+    return initial
+
+
+def _fit(density: Function, edges: Array, name: str) -> Cells:
+    def measure(low: Array, high: Array) -> Array:
+        return legendre_series(density, low, high, _DEGREE) * (high - low)[:, None]
+
+    def is_rough(edges: Array, shapes: Array) -> np.ndarray:
+        masses, slopes, width = shapes[:, 0], np.abs(shapes[:, 1]), floats_across(edges)
+        noise = 16 * slopes / width  # A steep density is uncertain by its change over a few floats.
+        allowed = _ACCURACY * masses + 1e-15 * masses.sum() + noise
+        return (truncation(shapes) > allowed) & (width > NARROWEST)
+
+    edges, shapes, converged = refine(edges, measure, is_rough, _MAX_CELLS)
+    if not converged:
+        text = "{argument} needs over {limit:,} cells; give a smoother density"
+        raise ValueError(Message(text, argument=Name(name), limit=_MAX_CELLS))
     # A fit dips below zero only where there is next to no mass. Make those cells flat.
-    shapes[(shapes @ _CHECKS).min(axis=1) < -_RELATIVE * shapes[:, 0], 1:] = 0
+    values = shapes @ legendre.legvander(np.linspace(-1, 1, 4 * _DEGREE + 1), _DEGREE).T
+    shapes[values.min(axis=1) < -_ACCURACY * shapes[:, 0], 1:] = 0
     shapes[:, 0] = shapes[:, 0].clip(0)
-    return edges, shapes
+    return Cells(edges, shapes)
 
 
-def _power(name: str, end: int, far: float, near: float) -> float:
+def _poles(cells: Cells, density: Function) -> list[float]:
+    """The points inside (0, 1) towards which the density grows as a power of the distance."""
+    edges, masses = cells.edges, cells.masses
+    unresolved = (floats_across(edges) <= 16 * NARROWEST) & (masses > 1e-12 * masses.sum())
+    suspects = np.flatnonzero(unresolved & (edges[1:] < 1 - 8 * _POLE * np.spacing(0.5)))
+    suspects = suspects[np.argsort(-masses[suspects] / np.diff(edges)[suspects])]
+    poles = []
+    while suspects.size:
+        left, step = edges[suspects[0]], np.spacing(edges[suspects[0]])
+        x = left + step * np.arange(-16 * NARROWEST, 32 * NARROWEST)
+        values = density(x)
+        peak = x[np.where(np.isnan(values), np.inf, values).argmax()]
+        near, far = density(peak + _POLE * step * np.array([[-1, 1], [-2, 2]]))
+        if ((near > 1.01 * far) & (far > 0)).any():
+            poles.append(float(peak))
+        suspects = suspects[np.abs(edges[suspects] - left) > 8 * _POLE * step]
+    return poles
+
+
+def _with_pole(
+    cells: Cells, pole: float, density: Function, cdf: Function | None, name: str
+) -> Cells:
+    """Replace the cells beside a pole by the mass and the mean of a power law on each side.
+
+    Each side becomes a flat cell, and an atom at the pole.
+    """
+    reach = _POLE * np.spacing(pole)
+    low, high = pole - reach, pole + reach
+    near, middle, far = density(pole + reach * np.outer([1, 2, 4], [-1, 1]))
+    powers, checks = (
+        np.array([_power(name, pole, *pair, least=1e-6) for pair in zip(*values, strict=True)])
+        for values in ((middle, near), (far, middle))
+    )
+    masses = near * reach / powers
+    if cdf:
+        masses *= np.diff(cdf(np.array([low, high]))) / masses.sum()
+    elif (doubt := np.abs(near * reach / checks - masses).sum() / cells.masses.sum()) > 1e-7:
+        text = (
+            "{argument} is so steep at x = {x:.6g} that its mass there is uncertain by about "
+            "{doubt:.1g}; give it as a scipy.stats distribution, whose cdf tells that mass"
+        )
+        warning = Message(text, argument=Name(name), x=pole, doubt=doubt)
+        warnings.warn(UserWarning(warning), stacklevel=5)
+    flat = masses * np.minimum(2 * powers / (powers + 1), 1)
+    beside = np.zeros((3, _DEGREE + 1))
+    beside[:, 0] = flat[0], (masses - flat).sum(), flat[1]
+
+    # The cells that reach into [low, high] are fitted again, up to it.
+    first = int(cells.edges.searchsorted(pole - 2 * reach)) - 1
+    last = int(cells.edges.searchsorted(pole + 2 * reach))
+    left = _fit(density, np.array([cells.edges[first], low]), name)
+    right = _fit(density, np.array([high, cells.edges[last]]), name)
+    return Cells(
+        np.r_[cells.edges[:first], left.edges, pole, pole, right.edges, cells.edges[last + 1 :]],
+        np.vstack([cells.shapes[:first], left.shapes, beside, right.shapes, cells.shapes[last:]]),
+    )
+
+
+def _power(name: str, x: float, far: float, near: float, least: float = 1e-9) -> float:
+    """The p of distance^(p - 1), from the density at some distance from x and at half of it.
+
+    A p under `least` cannot be told from 0, where the mass is infinite.
+    """
     if far == 0 or near == 0:
         return 1.0
     power = 1 + float(np.log2(far / near))
-    if power < _STRAY_MASS:
-        raise ValueError(
-            f"{name} grows as distance^{power - 1:.3g} at {END:.0e} from x = {end}, as if its "
-            "mass is infinite; "
-            "give a density with a power above -1"
+    if power < least:
+        text = (
+            "{argument} grows as distance^{exponent:.3g} near x = {x:.6g}, as if its mass is "
+            "infinite; give a density with a power above -1"
         )
+        raise ValueError(Message(text, argument=Name(name), exponent=power - 1, x=x))
     return power
 
 
 def _from_scipy(law: Any) -> Distribution:
     if not hasattr(law, "pdf") or getattr(law, "numargs", 0) > 0:
-        raise TypeError(
-            f"initial is {show(law)}; give a continuous distribution with its parameters, such as "
-            "scipy.stats.beta(2, 5)"
-        )
+        fix = "give a continuous distribution with its parameters, such as scipy.stats.beta(2, 5)"
+        raise TypeError(invalid("initial", law, fix))
     outside = float(law.cdf(0.0) + 1 - law.cdf(1.0))
     if not outside <= _STRAY_MASS:
-        raise ValueError(
-            f"initial has probability {outside:.3g} outside [0, 1]; give a distribution of "
+        text = (
+            "{initial} has probability {outside:.3g} outside [0, 1]; give a distribution of "
             "frequencies, such as scipy.stats.beta or scipy.stats.truncnorm"
         )
+        raise ValueError(Message(text, outside=outside))
     quantile = law.ppf if hasattr(law, "ppf") else law.icdf
     hints = quantile(expit(np.linspace(-16, 16, 65)))
-    for _ in range(_SEARCHES):
+    for _ in range(20):
         # The density alone can hide a narrow peak between the nodes. The cdf cannot.
-        fitted = from_density(law.pdf, hints=hints, name="initial")
-        below = law.cdf(fitted.cells.edges)
-        missed = np.diff(below) - fitted.cells.masses
-        if missed.max() <= _MISSED:
+        fitted = from_density(law.pdf, hints=hints, cdf=law.cdf, name="initial")
+        edges, masses = fitted.cells.edges, fitted.cells.masses
+        # The mass beside a pole came from the cdf as a whole, so it is compared as a whole.
+        atoms = np.flatnonzero(np.diff(edges) == 0)
+        starts = np.delete(np.arange(len(masses)), np.r_[atoms, atoms + 1])
+        edges, masses = np.append(edges[starts], edges[-1]), np.add.reduceat(masses, starts)
+        below = law.cdf(edges)
+        missed = np.diff(below) - masses
+        # A numerical cdf has noise of about 1e-8, and any cdf that of the rounding of x.
+        lacking = np.flatnonzero(missed > 1e-8 + 8 * masses / floats_across(edges))
+        if not lacking.size:
             return fitted
-        worst = np.argsort(-missed)[: min((missed > _MISSED).sum(), _SEARCHES)]
+        worst = lacking[np.argsort(-missed[lacking])[:20]]
         hints = np.append(hints, quantile(np.linspace(below[worst], below[worst + 1], 17)))
-    raise ValueError(
-        f"initial has a probability of {missed.max():.2g} near x = "
-        f"{fitted.cells.edges[worst[0]]:g} that its pdf does not show; give one whose cdf agrees"
+    text = (
+        "{initial} has a probability of {missed:.2g} near x = {x:g} that its pdf does not show; "
+        "give one whose cdf agrees"
     )
+    raise ValueError(Message(text, missed=missed[worst[0]], x=edges[worst[0]]))

@@ -1,18 +1,19 @@
 """Binomial sampling from a distribution of frequencies."""
 
+from functools import cache
+from math import comb
+
 import numpy as np
 from scipy.special import gammaln
 
 from lagrangian_wf._base import Array
 
 MAX_SAMPLE = 1_000_000  # Takes seconds. The work grows in proportion beyond it.
-_BLOCK = 512  # Frequencies at a time, which keeps the table of terms small.
-_SIGMAS, _SLACK = 12, 60  # A binomial has less than 1e-30 beyond 12 sigma + 60 copies.
-_LOG_ZERO = -1e3  # Stands for ln 0: it underflows, and unlike -inf it can be multiplied by 0.
+SMALL_SAMPLE = 35  # The size that `small_sample` gives: 6 * 6 - 1.
 
 
 def sample_resolution(n: int) -> float:
-    """Half the spread of a sample of n in arcsin(sqrt(x)), where it is the same for every x."""
+    """Half the standard deviation of arcsin(sqrt(k / n)), which is the same for every x."""
     return float(0.25 / np.sqrt(n))
 
 
@@ -21,19 +22,52 @@ def binomial_mixture(x: Array, weights: Array, n: int) -> Array:
     k = np.arange(n + 1.0)
     log_choose = gammaln(n + 1) - gammaln(k + 1) - gammaln(n + 1 - k)
     by_count = np.array([k, n - k, log_choose])
+    # -1000 stands for ln 0: its exponential is 0, and unlike -inf it can be multiplied by 0.
     with np.errstate(divide="ignore"):
-        by_frequency = np.array([np.log(x), np.log1p(-x), np.ones(len(x))]).clip(_LOG_ZERO)
-    reach = _SIGMAS * np.sqrt(n * x * (1 - x)) + _SLACK
+        by_frequency = np.array([np.log(x), np.log1p(-x), np.ones(len(x))]).clip(-1e3)
+    reach = 12 * np.sqrt(n * x * (1 - x)) + 60  # A binomial has less than 1e-30 beyond it.
     lowest, highest = n * x - reach, n * x + reach + 1
 
     probabilities = np.zeros(n + 1)
-    for first in range(0, len(x), _BLOCK):
-        block = slice(first, first + _BLOCK)
+    size = 512  # Frequencies at a time, which keeps the table of terms small.
+    for first in range(0, len(x), size):
+        block = slice(first, first + size)
         window = slice(max(int(lowest[block].min()), 0), int(highest[block].max()))
         table = np.exp(by_count[:, window].T @ by_frequency[:, block])
         # Scaling each binomial to sum to 1 cancels the round-off in its large logarithms.
         probabilities[window] += table @ (weights[block] / table.sum(axis=0))
     return probabilities
+
+
+def small_sample(x: Array, weights: Array) -> Array:
+    """`binomial_mixture` for n = 35 and `x` in any order, without logarithms.
+
+    With B_j = x^j (1-x)^(5-j), the term x^k (1-x)^(35-k) is B_i^6 B_j for k = 6i + j. So one
+    product of two tables of six rows gives all 36 sums.
+    """
+    y = 1 - x
+    xx, yy = x * x, y * y
+    x4, xxyy, y4 = xx * xx, xx * yy, yy * yy
+    fine = np.array([y4 * y, y4 * x, xxyy * y, xxyy * x, x4 * y, x4 * x])
+    coarse = fine * fine
+    coarse *= fine
+    coarse *= coarse
+    coarse *= weights
+    return (coarse @ fine.T).ravel() * _choose(SMALL_SAMPLE)
+
+
+@cache
+def subsampling(n: int) -> Array:
+    """The hypergeometric matrix that takes the law of `small_sample` to that of a sample of n."""
+    ways = np.zeros((n + 1, SMALL_SAMPLE + 1))
+    for k, row in enumerate(ways):
+        row[k : k + SMALL_SAMPLE - n + 1] = comb(n, k) * _choose(SMALL_SAMPLE - n)
+    return ways / _choose(SMALL_SAMPLE)
+
+
+@cache
+def _choose(n: int) -> Array:
+    return np.array([comb(n, k) for k in range(n + 1)], dtype=float)
 
 
 def binomial_table(x: Array, n: int) -> Array:

@@ -1,9 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import lagrangian_wf as lwf
+from lagrangian_wf.results.cells import Cells
 
 Q = np.linspace(0.001, 0.999, 200)
 
@@ -87,6 +90,8 @@ def test_shapes_follow_the_argument(solved):
         (lambda d: d.ppf(1.5), "q is 1.5"),
         (lambda d: d.pdf(np.nan), "x holds nan"),
         (lambda d: d.rvs(-1), "size is -1"),
+        (lambda d: d.rvs((10**5, 10**5)), r"size is \(100000, 100000\); .* 100,000,000 draws"),
+        (lambda d: d.rvs(3, rng=-1), "rng is -1"),
         (lambda d: d.sample_probabilities(2.5), "n is 2.5"),
         (lambda d: d.sample_probabilities(10**9), "from 1 to 1,000,000"),
     ],
@@ -94,3 +99,85 @@ def test_shapes_follow_the_argument(solved):
 def test_bad_arguments_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(as_given(0.5))
+
+
+def test_many_draws_are_those_of_one_stream_and_need_little_more_than_their_own_memory():
+    d = lwf.Distribution.from_histogram([0, 0.5], [1])
+    tracemalloc.start()
+    draws = d.rvs((500, 600), rng=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.5 * draws.nbytes
+    assert_allclose(draws, np.random.default_rng(3).random((500, 600)) / 2, atol=1e-15)
+    assert isinstance(d.rvs(), float)
+    assert d.rvs((0, 3)).shape == (0, 3)
+
+
+@pytest.mark.parametrize(("count", "degree"), [(1, 0), (20, 7), (200, 0), (200, 7), (1600, 1)])
+@pytest.mark.parametrize("n", [1, 30, 35])
+def test_small_samples_are_exact_on_cells_of_any_width(count, degree, n):
+    rng = np.random.default_rng(count)
+    edges = np.r_[0, np.sort(rng.beta(0.5, 0.5, count - 1)), 1]
+    shapes = rng.random((count, 1)) * np.c_[np.ones(count), rng.uniform(-1, 1, (count, degree))]
+    u, weights = np.polynomial.legendre.leggauss(25)
+    x = edges[:-1, None] + np.diff(edges)[:, None] * (1 + u) / 2
+    masses = np.polynomial.legendre.legval(u, shapes.T) * weights / 2 / shapes[:, 0].sum()
+    exact = stats.binom.pmf(np.arange(n + 1)[:, None], n, x.ravel()) @ masses.ravel()
+    found = lwf.Distribution(cells=Cells(edges, shapes)).sample_probabilities(n)
+    assert_allclose(found, exact, rtol=0, atol=1e-12)
+
+
+def test_atoms_may_be_unsorted_repeated_empty_or_at_the_ends():
+    d = lwf.Distribution.from_atoms([0.7, 1, 0.2, 0, 0.7, 0.9], [1, 2, 3, 1, 1, 0])
+    assert (d.lost, d.fixed, d.mass, d.mean) == pytest.approx((1, 2, 8, 0.5))
+    assert d.cdf([0.1, 0.2, 0.69, 0.7, 0.95]).tolist() == [1, 4, 4, 6, 6]
+    assert d.ppf([0.1, 0.3, 0.6, 0.9]).tolist() == [0, 0.2, 0.7, 1]
+
+
+def test_a_histogram_may_have_empty_bins_and_bins_of_no_width():
+    d = lwf.Distribution.from_histogram([0, 0, 0.2, 0.6, 0.6, 1, 1], [1, 2, 0, 1, 4, 1], fixed=1)
+    assert (d.lost, d.fixed, d.mass, d.mean) == pytest.approx((1, 2, 10, 0.6))
+    assert_allclose(d.pdf([0.1, 0.4, 0.8]), [10, 0, 10])
+    assert_allclose(d.cdf([0, 0.5, 0.6, 0.8]), [1, 3, 4, 6])
+    assert lwf.Distribution.from_histogram([0, 1], [0], lost=1).mean == 0
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        lwf.Distribution.from_histogram([0, 0.2, 0.6, 1], [0.5, 0, 0.4], lost=0.1),
+        lwf.Distribution.from_atoms([0.7, 0.2, 1], [0.3, 0.6, 0.1]),
+    ],
+)
+def test_a_solver_starts_from_a_built_distribution(start):
+    solved = lwf.solve(lwf.Drift(), start, [0.1])[0]
+    assert solved.heterozygosity == pytest.approx(start.heterozygosity * np.exp(-0.2), abs=1e-5)
+    assert solved.lost == pytest.approx(lwf.neutral_series(start, [0.1]).lost[0], abs=1e-5)
+
+
+def test_a_start_of_another_mass_is_told_the_fix():
+    with pytest.raises(ValueError, match=r"initial has mass 8; .* divide the masses .* by 8"):
+        as_given(lwf.Distribution.from_histogram([0, 0.5, 1], [3, 5]))
+
+
+@pytest.mark.parametrize(
+    ("build", "arguments", "message"),
+    [
+        ("from_histogram", ([0, 1.5], [1]), "edges is 1.5"),
+        ("from_histogram", ([0.5, 0.2], [1]), "edges is .*increasing order"),
+        ("from_histogram", ([0.5], []), "edges is .*two or more"),
+        ("from_histogram", ([0, 1], [1, 1]), "masses has shape .* of 1, one for each bin"),
+        ("from_histogram", ([0, 1], [-1]), "masses holds -1"),
+        ("from_histogram", ([0, 1], [0]), "total above 0"),
+        ("from_histogram", ([0, 1], [1], -0.1), "lost is -0.1"),
+        ("from_histogram", ([0, 1], [1], 0, np.nan), "fixed is nan"),
+        ("from_atoms", ([np.nan], [1]), "positions is nan"),
+        ("from_atoms", ([], []), "positions is .*one or more"),
+        ("from_atoms", ([0.1, 0.2], [1]), "one for each position"),
+        ("from_atoms", ([0.1], [np.inf]), "masses holds inf"),
+        ("from_atoms", (["0.1"], [1]), "positions is .*numbers"),
+    ],
+)
+def test_bad_parts_are_refused(build, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        getattr(lwf.Distribution, build)(*arguments)
