@@ -1,60 +1,96 @@
-"""A polynomial on [0, 1], held as its values at the Chebyshev points."""
+"""A function on [0, 1], held as its values at the Chebyshev points."""
 
-from functools import cache, cached_property
+import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.results.distribution import Distribution
 
 _COINCIDENT = 1e-200  # Nearer a node than this is on it. Its reciprocal is far from overflow.
 _BLOCK = 2048  # Frequencies interpolated at a time, which keeps their matrix small.
 
 
 class Grid:
-    """The nodes sin^2(pi j / 2d), j = 0..d, and the matrices that act on values there."""
+    """A polynomial in a coordinate xi, at the nodes xi = sin^2(pi j / 2d) for j = 0..d.
 
-    def __init__(self, points: int) -> None:
-        self.nodes = np.sin(np.linspace(0, np.pi / 2, points)) ** 2
+    By default xi is the frequency x. With a finite `layer`, xi is linear in
+    ln((x + layer) / (1 - x + layer)), which draws the nodes into a layer that wide at each end.
+    """
+
+    def __init__(self, points: int, layer: float = math.inf) -> None:
+        self.points, self.layer = points, layer
+        self.xi = np.sin(np.linspace(0, np.pi / 2, points)) ** 2
+        self.nodes = self.frequency(self.xi)
+        self.nodes[[0, -1]] = 0, 1
+        self.nodes.flags.writeable = False
         self._weights = (-1.0) ** np.arange(points)
         self._weights[[0, -1]] /= 2
+
+    def frequency(self, xi: Array) -> Array:
+        """x at each xi."""
+        if self.layer == math.inf:
+            return xi.copy()
+        length = math.log1p(1 / self.layer)
+        return self.layer * np.expm1(2 * length * xi) / (1 + np.exp(length * (2 * xi - 1)))
+
+    def coordinate(self, x: Array) -> Array:
+        """xi at each x."""
+        if self.layer == math.inf:
+            return x
+        length = math.log1p(1 / self.layer)
+        return (np.log1p(x / self.layer) + length - np.log1p((1 - x) / self.layer)) / (2 * length)
 
     @cached_property
     def derivative(self) -> Array:
         """d/dx."""
-        gaps = self.nodes[:, None] - self.nodes + np.eye(len(self.nodes))
-        return balance(self._weights / self._weights[:, None] / gaps)
+        gaps = self.xi[:, None] - self.xi + np.eye(self.points)
+        by_xi = balance(self._weights / self._weights[:, None] / gaps)
+        if self.layer == math.inf:
+            return by_xi
+        inverse = 1 / (self.nodes + self.layer)
+        return ((inverse + inverse[::-1]) / (2 * math.log1p(1 / self.layer)))[:, None] * by_xi
 
     @cached_property
     def diffusion(self) -> Array:
         """x(1-x) d^2/dx^2."""
-        spread = self.nodes * (1 - self.nodes)
+        spread = self.nodes * self.nodes[::-1]
         return balance(spread[:, None] * (self.derivative @ self.derivative))
 
     @cached_property
     def to_probes(self) -> Array:
-        """Interpolation to the frequencies at which a velocity is looked at."""
-        return self._interpolation(PROBES)
+        """Interpolation to the frequencies at which a velocity is sampled."""
+        return self.interpolation(PROBES)
 
-    def interpolate(self, values: Array, x: Array) -> Array:
-        """A row for each of `x`, from a row of `values` for each node."""
-        blocks = range(0, max(len(x), 1), _BLOCK)
-        return np.concatenate([self._interpolation(x[i : i + _BLOCK]) @ values for i in blocks])
+    def interpolation(self, x: Array) -> Array:
+        """A row for each of `x`, which takes values at the nodes to the value there.
 
-    def average(self, values: Array, x: Array, weights: Array) -> Array:
-        """weights @ interpolate(values, x), without the rows between."""
-        blocks = (slice(i, i + _BLOCK) for i in range(0, len(x), _BLOCK))
-        return sum(weights[block] @ self._interpolation(x[block]) for block in blocks) @ values
-
-    def _interpolation(self, x: Array) -> Array:
-        """The barycentric formula: w_j / (x - x_j), with each row scaled to sum to 1."""
-        gaps = x[:, None] - self.nodes
+        It is the barycentric formula: w_j / (xi - xi_j), with each row scaled to sum to 1.
+        """
+        gaps = self.coordinate(x)[:, None] - self.xi
         gaps[np.abs(gaps) < _COINCIDENT] = _COINCIDENT
         terms = self._weights / gaps
         return terms / terms.sum(axis=1, keepdims=True)
 
+    def interpolate(self, values: Array, x: Array) -> Array:
+        """interpolation(x) @ values, for any number of frequencies."""
+        blocks = range(0, max(len(x), 1), _BLOCK)
+        return np.concatenate([self.interpolation(x[i : i + _BLOCK]) @ values for i in blocks])
 
-grid_of = cache(Grid)
+    def average(self, x: Array, weights: Array) -> Array:
+        """weights @ interpolation(x): the row that takes values at the nodes to that sum."""
+        blocks = (slice(i, i + _BLOCK) for i in range(0, len(x), _BLOCK))
+        return sum((weights[b] @ self.interpolation(x[b]) for b in blocks), np.zeros(self.points))
+
+    def row_of(self, d: Distribution) -> Array:
+        """The row that takes values at the nodes to their mean under `d`."""
+        # On pieces this narrow, two Gauss nodes integrate the polynomial to 1e-10.
+        return self.average(*d.quadrature(0.05 / self.points))
+
+
+grid_of = lru_cache(maxsize=64)(Grid)
 
 
 def balance(matrix: Array) -> Array:

@@ -1,0 +1,163 @@
+"""From a collocation row to the whole law: a series for the density, and the mass at each end.
+
+With a = x(1-x), the density is f = x^alpha (1-x)^beta sum c_k P_k / a. The P_k are the Jacobi
+polynomials that are orthonormal under that weight, so c_k = E[a P_k], which a row gives at once.
+At an end that absorbs the exponent is 1, which makes them Gegenbauer's of index 3/2. At an end with
+inflow it is size * inflow. What the density leaves of the total and of the mean lies at the ends.
+
+A law is then held on cells, as any `Distribution` is. Everything here takes a row for each time.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import betaln, comb
+
+from lagrangian_wf._base import Array
+from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.results.cells import Cells, Spike
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.fitting import END
+from lagrangian_wf.results.summary import SAMPLE, bernstein
+
+_DEGREE = 7
+_NODES, _WEIGHTS = legendre.leggauss(_DEGREE + 1)
+_ORDERS = np.arange(_DEGREE + 1)
+_TO_LEGENDRE = legendre.legvander(_NODES, _DEGREE) * _WEIGHTS[:, None] * (_ORDERS + 0.5)
+# A polynomial is positive where its Bernstein coefficients are.
+_TO_BERNSTEIN = np.linalg.solve(
+    comb(_DEGREE, _ORDERS)
+    * ((1 + _NODES[:, None]) / 2) ** _ORDERS
+    * ((1 - _NODES[:, None]) / 2) ** _ORDERS[::-1],
+    legendre.legvander(_NODES, _DEGREE),
+).T
+_STEEP = 0.25  # Under this power, so much lies within END that the balance gives it better.
+
+
+class Laws(NamedTuple):
+    """For each time: the Legendre shapes of the cells, and the mass beyond them at each end."""
+
+    shapes: Array
+    ends: Array
+
+    def non_negative(self) -> "Laws":
+        """Each cell is flattened just enough, as by Zhang and Shu's limiter. The total stays 1."""
+        masses, lowest = self.shapes[..., 0], (self.shapes @ _TO_BERNSTEIN).min(axis=-1)
+        kept = np.divide(
+            masses, masses - lowest, out=1.0 * (masses > 0), where=(lowest < 0) & (masses > 0)
+        )
+        shapes, ends = self.shapes * kept[..., None], np.maximum(self.ends, 0)
+        shapes[..., 0] = np.maximum(masses, 0)
+        total = shapes[..., 0].sum(axis=-1) + ends.sum(axis=-1)
+        return Laws(shapes / total[:, None, None], ends / total[:, None])
+
+
+class Expansion:
+    """The series for a grid of so many points and these powers, size * inflow, at the two ends."""
+
+    def __init__(self, points: int, powers: tuple[float, float]) -> None:
+        self.powers = powers
+        # Whole powers of x belong to the polynomial. In the weight they would magnify round-off.
+        self._exponents = alpha, beta = tuple(p if 0 < p < 2 else 1 + p % 1 for p in powers)
+        self.edges, x, rest, self._summaries = _cells(points, alpha != 1, beta != 1)
+        widths = np.diff(self.edges)[:, None]
+        series = _jacobi(np.append(x, [0, 1]), points - 2, alpha, beta)
+        densities = series[:, :-2].reshape(-1, *x.shape) * (x ** (alpha - 1) * rest ** (beta - 1))
+        self._shapes = ((densities * widths) @ _TO_LEGENDRE).reshape(points - 2, -1)
+
+        # The masses beyond the cells, from the coefficients, the total and the mean.
+        inside, moment = (
+            self._shapes[:, :: _DEGREE + 1].sum(axis=1),
+            self._shapes @ self._summaries[:, 2],
+        )
+        self._ends = np.array([[*(moment - inside), 1, -1], [*-moment, 0, 1]]).T
+        for end, (power, exponent) in enumerate(zip(powers, self._exponents, strict=True)):
+            if power >= _STEEP:
+                within = END**exponent / exponent if exponent != 1 else 0.0
+                self._ends[:, end] = [*series[:, end - 2] * within, 0, 0]
+
+    def laws(self, grid: Grid, rows: Array) -> Laws:
+        """The laws of rows on this grid or a coarser one. They may dip below 0."""
+        moments = rows @ _test_functions(grid, *self._exponents)
+        terms = grid.points - 2
+        shapes = moments[:, :terms] @ self._shapes[:terms]
+        ends = moments[:, :terms] @ self._ends[:terms] + moments[:, terms:] @ self._ends[-2:]
+        return Laws(shapes.reshape(len(rows), -1, _DEGREE + 1), ends)
+
+    def summaries(self, laws: Laws) -> Array:
+        """As `results.summary` has them."""
+        summaries = laws.shapes.reshape(len(laws.ends), -1) @ self._summaries
+        summaries[:, :2] = laws.ends * [not power for power in self.powers]
+        summaries[:, [2, 3, -1]] += laws.ends[:, [1, 0, 1]]
+        return summaries
+
+    def cdf_at_edges(self, laws: Laws) -> Array:
+        return laws.ends[:, :1] + laws.shapes[..., 0].cumsum(axis=1)
+
+    def distribution(self, shapes: Array, ends: Array) -> Distribution:
+        """One of the laws."""
+        at_0, at_1 = (
+            Spike(mass, END, power) if power else Spike()
+            for mass, power in zip(ends.tolist(), self.powers, strict=True)
+        )
+        return Distribution(
+            lost=ends[0] - at_0.mass,
+            fixed=ends[1] - at_1.mass,
+            cells=Cells(self.edges, shapes),
+            spikes=(at_0, at_1),
+        )
+
+
+expansion_of = lru_cache(maxsize=16)(Expansion)
+
+
+@lru_cache(maxsize=32)
+def _cells(points: int, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Array, Array, Array]:
+    """The edges; x and 1 - x at the Gauss nodes; and the matrix from shapes to a summary.
+
+    The cells are even in arcsin(sqrt(x)), and towards a singular end they halve down to END.
+    """
+    even = np.sin(np.linspace(0, np.pi / 4, math.ceil(points / 4) + 1)) ** 2
+    even[-1] = 0.5
+    graded = np.union1d(even[1:], 2.0 ** np.arange(math.log2(END), -2))
+    graded = graded[np.append(np.diff(graded) > 1e-9 * graded[1:], True)]
+    low, high = (graded if is_graded else even for is_graded in (graded_at_0, graded_at_1))
+
+    def nodes(edges: Array, gauss: Array) -> Array:
+        return edges[:-1, None] + np.diff(edges)[:, None] * (1 + gauss) / 2
+
+    edges = np.concatenate([low, 1 - high[-2::-1]])
+    from_0, from_1 = nodes(low, _NODES), nodes(high, _NODES)[::-1, ::-1]
+    x, rest = np.vstack([from_0, 1 - from_1]), np.vstack([1 - from_0, from_1])
+
+    gauss, weights = legendre.leggauss((SAMPLE + _DEGREE) // 2 + 1)
+    exact = nodes(edges, gauss)
+    functions = np.vstack([0 * exact.ravel()] * 2 + [exact.ravel(), bernstein(exact.ravel())])
+    by_order = legendre.legvander(gauss, _DEGREE) * weights[:, None] / 2
+    summaries = (functions.reshape(-1, *exact.shape) @ by_order).reshape(len(functions), -1).T
+    return edges, x, rest, summaries
+
+
+@lru_cache(maxsize=32)
+def _test_functions(grid: Grid, alpha: float, beta: float) -> Array:
+    """a P_k for each k that the grid can hold, then 1 and x: a column for each."""
+    x = grid.nodes
+    return np.vstack([x * x[::-1] * _jacobi(x, grid.points - 2, alpha, beta), np.ones(len(x)), x]).T
+
+
+def _jacobi(x: Array, terms: int, alpha: float, beta: float) -> Array:
+    """The first polynomials that are orthonormal under x^alpha (1-x)^beta, a row for each."""
+    k = np.arange(terms + 1.0)
+    s = 2 * k + alpha + beta
+    centres = 0.5 + (alpha**2 - beta**2) / (2 * s * (s + 2))
+    k, s = k[1:], s[1:]
+    links = np.sqrt(k * (k + alpha) * (k + beta) * (k + alpha + beta) / (s * s * (s * s - 1)))
+    rows = np.empty((terms, len(x)))
+    rows[0] = math.exp(-betaln(alpha + 1, beta + 1) / 2)
+    rows[1] = (x - centres[0]) * rows[0] / links[0]
+    for i in range(1, terms - 1):
+        rows[i + 1] = ((x - centres[i]) * rows[i] - links[i - 1] * rows[i - 1]) / links[i]
+    return rows

@@ -1,0 +1,91 @@
+"""The exponential of a generator, whose rows sum to 0, by scaling and squaring.
+
+It is held as E = exp(A) - I. Leaving out the identity keeps the digits of rare events, and with
+the rows held at a sum of 0 round-off does not grow with the time. `scipy.linalg.expm` can do
+neither.
+"""
+
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf.grids.chebyshev import balance
+
+_TAYLOR_NORM = 2.0**-8  # Below this norm, four terms give exp(A) - I to 2e-12 of itself.
+_BALANCE_EVERY = 6  # Squarings. Each doubles the round-off in the row sums.
+
+
+def product_seconds(points: int) -> float:
+    """About how long a product of two matrices of this order takes, with the Python around it."""
+    return 3e-6 + points**3 / 2e10
+
+
+@attrs.define
+class Budget:
+    """The work that a solve may still do. It is counted and not timed, so that runs repeat."""
+
+    seconds: float = 10.0
+    exponentials: int = attrs.field(default=0, init=False)
+
+    def spend(self, products: float, points: int) -> None:
+        self.seconds -= products * product_seconds(points)
+        if self.seconds < 0:
+            raise ConvergenceError("going on would take too long")
+
+
+class Exponential:
+    """exp(A), to apply to rows: `Exponential(A, ...)(rows)` is rows @ exp(A)."""
+
+    def __init__(self, matrix: Array, rows: int, budget: Budget) -> None:
+        squarings = _squarings(matrix, budget)
+        # For a few rows, applying a root of it several times is cheaper than the last squarings.
+        left_out = min(max((len(matrix) // (10 * rows)).bit_length() - 1, 0), squarings, 4)
+        *_, self._root = _ladder(matrix * 0.5**squarings, squarings - left_out, keep=False)
+        self._times = 2**left_out
+
+    def __call__(self, rows: Array) -> Array:
+        for _ in range(self._times):
+            rows = rows + rows.dot(self._root)
+        return rows
+
+
+def after_each(row: Array, generator: Array, durations: Array, budget: Budget) -> Array:
+    """row @ exp(t generator) for each t of the increasing `durations`, from one set of squarings.
+
+    Each t is written in binary, in units of the shortest root, and a Taylor series takes the rest.
+    """
+    squarings = _squarings(durations[-1] * generator, budget)
+    small = generator * (durations[-1] * 0.5**squarings)
+    units, rest = np.divmod(durations / durations[-1] * 2.0**squarings, 1)
+    rows = np.tile(row, (len(durations), 1))
+    for order in (4, 3, 2, 1):
+        rows = row + (rest / order)[:, None] * (rows @ small)
+    for change in _ladder(small, squarings, keep=True):
+        units, digit = np.divmod(units, 2)
+        rows[digit == 1] += rows[digit == 1] @ change
+    return rows
+
+
+def _squarings(matrix: Array, budget: Budget) -> int:
+    squarings = max(math.frexp(np.abs(matrix).sum(axis=1).max() / _TAYLOR_NORM)[1], 0)
+    budget.exponentials += 1
+    budget.spend(squarings + 8, len(matrix))
+    return squarings
+
+
+def _ladder(small: Array, squarings: int, keep: bool) -> Iterator[Array]:
+    """exp(2^k small) - I for k = 0..squarings, or only the last: E <- E (E + 2I)."""
+    square = small.dot(small)
+    change = square.dot(small * (1 / 6) + square * (1 / 24))
+    change += square / 2 + small
+    two = 2 * np.eye(len(small))
+    for done in range(1, squarings + 1):
+        if keep:
+            yield change
+        change = change.dot(change + two)
+        if done % _BALANCE_EVERY == 0:
+            balance(change)
+    yield change

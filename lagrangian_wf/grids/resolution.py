@@ -1,0 +1,153 @@
+"""Which grids to try for a model, and when their answers agree well enough."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import dropwhile, pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf.grids.chebyshev import Grid, grid_of
+from lagrangian_wf.grids.collocation import Collocation
+from lagrangian_wf.grids.exponential import Budget
+from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.timeline import Timeline
+from lagrangian_wf.model.velocity import PROBES
+
+Answer = TypeVar("Answer")
+
+# Each has about a quarter more points than the last. The finest takes seconds.
+POINTS = (8, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200, 256, 320, 400, 512, 640, 800,
+          1024)  # fmt: skip
+MAX_TIME = 1e9  # Beyond it, round-off can empty a state that should last, on every grid alike.
+_PATIENCE = 3  # Grids in a row that do no better, after which round-off has the upper hand.
+_SAMPLE_TIMES = 32  # Of a model that changes smoothly, and at least two in each monotone piece.
+_ROUND_OFF = 1e-13  # Of an interpolant or a time step, against its largest value.
+_LEAK = 1e-14  # The round-off of a run, for each time that its forces could cross [0, 1].
+_PROBE_GAPS = np.diff(PROBES)
+
+
+class Survey:
+    """The model at some sample times up to `until`, each of which stands for a stretch."""
+
+    def __init__(self, energy: EnergyFunctional, events: Timeline, until: float) -> None:
+        self.energy, self.events = energy, events
+        edges = np.array([0.0, *sorted(events.jumps + events.extrema), until])
+        if not energy.is_stepwise():
+            parts = max(_SAMPLE_TIMES // (len(edges) - 1), 2)
+            edges = np.interp(
+                np.arange(parts * (len(edges) - 1) + 1) / parts, range(len(edges)), edges
+            )
+        self.ends, self.durations = edges[1:], edges[1:] - edges[:-1]
+        self.times = (edges[:-1] + self.durations / 2).tolist()
+        self.sizes = np.array([energy.size(t) for t in self.times])
+        self.velocities = self._velocities_at(PROBES)
+        if not np.isfinite(self.velocities).all():
+            energy.check(self.times[np.isfinite(self.velocities).all(axis=1).argmin()])
+        self.speeds = np.abs(self.velocities).max(axis=1)
+        self.slopes = (self.velocities[:, 1:] - self.velocities[:, :-1]) / _PROBE_GAPS
+
+    def points_for_layers(self, n: int, outputs: Array, tolerance: float) -> float:
+        """The fewest points that see the whole problem: two grids that miss a layer would agree.
+
+        A layer exp(-S x) has Chebyshev coefficients exp(-k^2 / S). The chances of a sample of n
+        start with S = n at each output. Back in time, a slope c > 0 in the velocity sharpens them
+        and drift blunts them, as S' = c S - S^2 / size.
+        """
+        rates = self.slopes.max(axis=1).clip(0)
+        has_output = np.bincount(self.ends[:-1].searchsorted(outputs), minlength=len(rates)) > 0
+        width = narrowest = 1 / n
+        stretches = zip(rates, self.durations, self.sizes, has_output, strict=True)
+        for rate, duration, size, is_watched in reversed(list(stretches)):
+            width = _width_after(min(width, 1 / n) if is_watched else width, rate, duration, size)
+            narrowest = min(narrowest, width)
+        # However loose the tolerance, a layer must be resolved to 1e-3 to be seen at all. What a
+        # grid leaks through a barrier adds up over time, so long runs need more digits.
+        digits = max(-math.log(min(tolerance, 1e-3)), 2 * math.log1p(rates @ self.durations))
+        return math.sqrt(digits / narrowest)
+
+    def narrowest_law(self, width: float, outputs: Array) -> float:
+        """About the least 1 / S of a law at the outputs, if it starts with this one.
+
+        Forward in time it is a negative slope that sharpens.
+        """
+        rates, narrowest, start = (-self.slopes).max(axis=1).clip(0), math.inf, 0.0
+        for rate, end, size in zip(rates, self.ends, self.sizes, strict=True):
+            first, last = outputs.searchsorted([start, end], side="right")
+            for t in outputs[[first, last - 1]] if first < last else ():
+                narrowest = min(narrowest, _width_after(width, rate, t - start, size))
+            width, start = _width_after(width, rate, end - start, size), end
+        return narrowest
+
+    def grids(self, fewest: float, tolerance: float, layer: float = math.inf) -> list[Grid]:
+        """The grids of at least so many points on which the velocity is smooth enough."""
+        if fewest > POINTS[-2]:
+            raise ConvergenceError(
+                f"forces this strong, or a law this narrow, need about {fewest:.0f} points, and it "
+                f"can check {POINTS[-2]}"
+            )
+        large_enough = (grid_of(points, layer) for points in POINTS if points >= fewest)
+        grids = list(dropwhile(lambda grid: self._misfit(grid) > tolerance, large_enough))
+        if len(grids) < 2:
+            misfit = self._misfit(grid_of(POINTS[-2], layer))
+            raise ConvergenceError(
+                f"the velocity is not smooth in x, which limits it to {misfit:.1g}"
+            )
+        return grids
+
+    def solvers(self, grids: list[Grid], tolerance: float, budget: Budget) -> Iterator[Collocation]:
+        """One for each grid. Finer grids take finer steps too, so a comparison checks both."""
+        for level, grid in enumerate(grids):
+            allowed = max(tolerance * 0.3**level, _ROUND_OFF)
+            yield Collocation(self.energy, self.events, grid, allowed, budget)
+
+    def agreements_needed(self, tolerance: float) -> int:
+        """Round-off piles up at random in a long run, and two answers could agree by chance."""
+        return 1 + int(_LEAK * (self.durations @ (1 / self.sizes + self.speeds)) > tolerance)
+
+    def _misfit(self, grid: Grid) -> float:
+        """About how far the part of the velocity that falls between the nodes moves a frequency."""
+        seen = self._velocities_at(grid.nodes) @ grid.to_probes.T
+        missed = np.abs(seen - self.velocities)[:, 1:] @ _PROBE_GAPS - _ROUND_OFF * self.speeds
+        # Drift forgets a displacement in a time of about `size`.
+        return float(missed.clip(0) @ np.minimum(self.durations, self.sizes))
+
+    def _velocities_at(self, x: Array) -> Array:
+        return np.array([self.energy.velocity(x.copy(), t) for t in self.times])
+
+
+def first_agreed(
+    answers: Iterable[tuple[Answer, float]], tolerance: float, needed: int
+) -> tuple[Answer, float]:
+    """The first answer whose error is within `tolerance`, after so many in a row that are.
+
+    Each error is the difference from the grid before.
+    """
+    errors: list[float] = []
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # Too coarse a grid can be unstable.
+            for answer, error in answers:
+                errors.append(error if error >= 0 else math.inf)
+                if len(errors) >= needed and max(errors[-needed:]) <= tolerance:
+                    return answer, max(errors[-needed:])
+                is_stuck = len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > min(errors)
+                if is_stuck and min(errors) < 1e-4:
+                    raise ConvergenceError("finer grids only add round-off")
+        reason = "there is no finer grid"
+    except ConvergenceError as error:
+        reason = str(error)
+    closest = min((error for error in errors if tolerance < error < math.inf), default=None)
+    raise ConvergenceError(f"it reached {closest:.1g}, and {reason}" if closest else reason)
+
+
+def with_differences(answers: Iterable[Array]) -> Iterator[tuple[Array, float]]:
+    """Each answer but the first, with its largest difference from the one before."""
+    return ((b, float(np.abs(b - a).max(initial=0))) for a, b in pairwise(answers))
+
+
+def _width_after(width: float, rate: float, duration: float, size: float) -> float:
+    """The solution of w' = 1 / size - rate w."""
+    growth = rate * duration
+    remembered = -math.expm1(-growth) / growth if growth else 1.0
+    return width * math.exp(-growth) + remembered * duration / size
