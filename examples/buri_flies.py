@@ -22,7 +22,7 @@ GENERATIONS = np.arange(LAST + 1)
 
 def diffusion(size: float) -> lwf.Solution:
     with warnings.catch_warnings():
-        # So few flies are at the edge of what a diffusion describes; the chain shows by how much.
+        # A diffusion is a rough model of so few flies. The chain shows how rough.
         warnings.filterwarnings("ignore", "the diffusion is a poor model")
         return lwf.Population(size=size).evolve(INITIAL, GENERATIONS)
 
@@ -31,14 +31,14 @@ def chain(size: float) -> lwf.Solution:
     return lwf.Population(size=size).evolve_discrete(INITIAL, GENERATIONS)
 
 
-def finished(solution: lwf.Solution) -> np.ndarray:
+def monomorphic(solution: lwf.Solution) -> np.ndarray:
     """The expected number of populations with only one allele left, by generation."""
     return POPULATIONS * (solution.lost + solution.fixed)
 
 
 def main(output: Path) -> dict[str, float]:
     def excess(size: float, method: Callable[[float], lwf.Solution]) -> float:
-        return finished(method(size))[-1] - LOST - FIXED
+        return monomorphic(method(size))[-1] - LOST - FIXED
 
     # With loss and fixation equally likely, matching their sum maximises the likelihood.
     effective = {
@@ -52,7 +52,7 @@ def main(output: Path) -> dict[str, float]:
     results = {}
     for method, style in ((diffusion, "-"), (chain, ".")):
         for name, size, color in (("census", CENSUS, "C0"), ("effective", effective[method], "C1")):
-            counts = finished(method(size))
+            counts = monomorphic(method(size))
             label = f"{method.__name__}, {name} size"
             results |= {label: size, f"{label}, expected": counts[-1]}
             print(f"{label} {size:.2g}: {counts[-1]:.1f} expected")
@@ -60,7 +60,7 @@ def main(output: Path) -> dict[str, float]:
     ax.plot(LAST, LOST + FIXED, "k*", markersize=12, label="Buri (1956)")
     ax.set(xlabel="generation", ylabel=f"populations lost or fixed, of {POPULATIONS}")
     ax.set_xticks(GENERATIONS[::2])
-    ax.legend()
+    ax.legend(loc="upper left")
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "buri_flies.png", dpi=150)
     return results

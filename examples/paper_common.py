@@ -1,6 +1,7 @@
 """What the examples share that reproduce section 4 of Duan, Liu, Wang and Yue, arXiv:1803.09436."""
 
 import argparse
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,7 +22,10 @@ def run(
     energy: lwf.Term, initial: float | Callable, cells: int, times: ArrayLike = TIMES
 ) -> lwf.Solution:
     """The paper's method, with its choice of a step as long as a cell is wide."""
-    return lwf.paper.solve(energy, initial, times, cells, step=1 / cells)
+    with warnings.catch_warnings():
+        # It warns of a start at a point on a coarse grid, and the examples measure that error.
+        warnings.filterwarnings("ignore", r".*\bcells\b.*lwf\.solve")
+        return lwf.paper.solve(energy, initial, times, cells, step=1 / cells)
 
 
 def at(solution: lwf.Solution, time: float) -> lwf.Distribution:
@@ -29,10 +33,12 @@ def at(solution: lwf.Solution, time: float) -> lwf.Distribution:
 
 
 @contextmanager
-def figure(output: Path, number: int, caption: str, titles: list[str]) -> Iterator[list[Axes]]:
+def figure(
+    output: Path, number: int, caption: str, cells: int, titles: list[str]
+) -> Iterator[list[Axes]]:
     """A row of panels with these titles, saved under the figure's number in the paper."""
-    whole = Figure(figsize=(1 + 4.5 * len(titles), 4), layout="constrained")
-    whole.suptitle(f"Figure {number}. {caption}")
+    whole = Figure(figsize=(max(1 + 4.5 * len(titles), 7), 4.4), layout="constrained")
+    whole.suptitle(f"Figure {number}. {caption}\n$h = \\tau = 1/{cells}$")
     panels = whole.subplots(1, len(titles), squeeze=False)[0]
     for ax, title in zip(panels, titles, strict=True):
         ax.set_title(title, fontsize="medium")
@@ -41,19 +47,32 @@ def figure(output: Path, number: int, caption: str, titles: list[str]) -> Iterat
     whole.savefig(output / f"paper_figure_{number:02}.png", dpi=120)
 
 
-def draw_density(d: lwf.Distribution, ax: Axes) -> None:
-    """The paper draws f_l and f_r as spikes. Here they are in the title, beside their masses."""
+def draw_spikes(d: lwf.Distribution, ax: Axes) -> None:
+    """The density as the paper draws it: each point mass as a spike, of height f_l or f_r."""
     f_l, f_r = d.boundary_density
-    lwf.plot.distribution(d, ax)
-    ax.set_title(f"{ax.get_title()}: $f_l$ = {f_l:.3g}, $f_r$ = {f_r:.3g}", fontsize="medium")
+    x = np.linspace(0, 1, 1001)
+    ax.plot(x, np.r_[f_l, d.pdf(x[1:-1]), f_r])
+    ax.plot([0, 1], [f_l, f_r], "o", color="C0")
+    ax.text(0.03, f_l, f"$f_l$ = {f_l:.3g}\nprobability {d.lost:.3f}", va="bottom")
+    ax.text(0.97, f_r, f"$f_r$ = {f_r:.3g}\nprobability {d.fixed:.3f}", va="bottom", ha="right")
+    ax.set(xlabel="allele frequency $x$", ylabel="density $f$", ylim=(-0.05e10, 2.3e10))
 
 
-def draw_mass_and_mean(solution: lwf.Solution, ax: Axes, name: str = "") -> None:
-    (line,) = ax.plot(solution.times, solution.mean, label=f"mean{name}")
-    masses = [d.mass for d in solution]
-    ax.plot(solution.times, masses, "--", color=line.get_color(), label=f"total mass{name}")
-    ax.set(xlabel="time", ylim=(0, 1.05))
-    ax.legend()
+def draw_total_and_mean(
+    ax: Axes, solutions: dict[str, lwf.Solution], total: str, mean: str
+) -> None:
+    """Both over time. `total` and `mean` name them, and each key ends the names of its curves."""
+    for (case, solution), dashes in zip(solutions.items(), ("-", "--"), strict=False):
+        ax.plot(solution.times, [d.mass for d in solution], dashes, label=total + case)
+        ax.plot(solution.times, solution.mean, dashes, label=mean + case)
+    finish_over_time(ax, f"{total}, {mean}")
+
+
+def finish_over_time(ax: Axes, ylabel: str) -> None:
+    """Scales for probabilities over time, with the legend above the curves."""
+    ax.set(xlabel="time $t$", ylabel=ylabel, xlim=(0, END), ylim=(0, 1.3))
+    ax.set_yticks(np.linspace(0, 1, 6))
+    ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)
 
 
 def table(output: Path, name: str, rows: list[list[str]]) -> None:
@@ -67,5 +86,7 @@ def table(output: Path, name: str, rows: list[list[str]]) -> None:
 
 def command_line(main: Callable[[Path, bool], object], description: str | None) -> None:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--full", action="store_true", help="the paper's resolution: minutes")
+    parser.add_argument(
+        "--full", action="store_true", help="use the paper's resolution, which takes minutes"
+    )
     main(Path("output"), parser.parse_args().full)

@@ -3,7 +3,17 @@
 from pathlib import Path
 
 import numpy as np
-from paper_common import END, TIMES, at, command_line, draw_mass_and_mean, figure, run, table
+from paper_common import (
+    END,
+    TIMES,
+    at,
+    command_line,
+    draw_total_and_mean,
+    figure,
+    finish_over_time,
+    run,
+    table,
+)
 
 import lagrangian_wf as lwf
 
@@ -36,21 +46,23 @@ def main(output: Path, full: bool = False) -> tuple[np.ndarray, dict[float, lwf.
 
 
 def draw(output: Path, cells: int, solutions: dict[float, lwf.Solution]) -> None:
-    titles, grid = [f"from {start}" for start in STARTS], f"{cells} cells"
-    with figure(output, 6, f"The distribution under drift, {grid}", titles) as panels:
+    titles = [f"$x_0$ = {start}" for start in STARTS]
+    with figure(output, 6, "The distribution under pure drift", cells, titles) as panels:
         for ax, solution in zip(panels, solutions.values(), strict=True):
             for time in SNAPSHOTS:
                 lwf.plot.distribution(at(solution, time), ax, f"t = {time}")
-    with figure(output, 7, f"Total probability and mean, {grid}", titles) as panels:
+    caption = "Total probability (TP) and expectation (Exp) under pure drift"
+    with figure(output, 7, caption, cells, titles) as panels:
         for ax, solution in zip(panels, solutions.values(), strict=True):
-            draw_mass_and_mean(solution, ax)
-    with figure(output, 8, f"The probability at each end, {grid}", titles) as panels:
+            draw_total_and_mean(ax, {"": solution}, "TP", "Exp")
+    caption = "Probability at the two boundaries under pure drift"
+    with figure(output, 8, caption, cells, titles) as panels:
         for ax, (start, solution) in zip(panels, solutions.items(), strict=True):
             exact = lwf.neutral_series(start, TIMES)
-            ax.plot(TIMES, np.c_[solution.lost, solution.fixed], label=["lost", "fixed"])
+            ax.plot(TIMES, solution.lost, label="$P_l$, at $x = 0$")
+            ax.plot(TIMES, solution.fixed, label="$P_r$, at $x = 1$")
             ax.plot(TIMES, np.c_[exact.lost, exact.fixed], "k:", label=["Kimura's series", None])
-            ax.set(xlabel="time", ylabel="probability")
-            ax.legend()
+            finish_over_time(ax, "probability $P_l$, $P_r$")
 
 
 if __name__ == "__main__":

@@ -6,13 +6,13 @@ The paper has N = 10,000, so its s = 0.0001 is gamma = 4Ns = 4.
 from pathlib import Path
 
 import numpy as np
-from paper_common import END, command_line, draw_density, draw_mass_and_mean, figure, run, table
+from paper_common import END, command_line, draw_spikes, draw_total_and_mean, figure, run, table
 
 import lagrangian_wf as lwf
 
-START = 0.4
+START, SIZE = 0.4, 10_000
 GAMMAS = (-4, 0, 4)
-STRONGER = (-8, 8)  # Two more points for Figure 11, in the full form.
+STRONGER = (-8, 8)  # Two more points for Figure 11, with --full.
 
 
 def model(gamma: float) -> lwf.Term:
@@ -38,21 +38,26 @@ def main(output: Path, full: bool = False) -> dict[tuple[float, int], float]:
 
 
 def draw(output: Path, cells: int, solutions: dict[float, lwf.Solution]) -> None:
-    titles, grid = [f"gamma = {gamma}" for gamma in GAMMAS], f"{cells} cells"
-    with figure(output, 9, f"The distribution at t = {END}, {grid}", titles) as panels:
+    case = f"$x_0$ = {START}, $N_e$ = {SIZE}"
+    s = {gamma: gamma / (4 * SIZE) for gamma in solutions}
+    titles = [f"$s$ = {s[gamma]:.4f}" for gamma in GAMMAS]
+    caption = f"The distribution under selection at $t$ = {END}: {case}"
+    with figure(output, 9, caption, cells, titles) as panels:
         for ax, gamma in zip(panels, GAMMAS, strict=True):
-            draw_density(solutions[gamma][-1], ax)
-    with figure(output, 10, "Total probability and mean", [grid]) as (ax,):
-        for gamma in (-4, 4):
-            draw_mass_and_mean(solutions[gamma], ax, f", gamma = {gamma}")
-    with figure(output, 11, "The mean and the chance of fixation", [grid]) as (ax,):
+            draw_spikes(solutions[gamma][-1], ax)
+    caption = "Total probability (TP) and expectation (Exp) under selection"
+    with figure(output, 10, caption, cells, [case]) as (ax,):
+        cases = {f", $s$ = {s[gamma]:.4f}": solutions[gamma] for gamma in (4, -4)}
+        draw_total_and_mean(ax, cases, "TP", "Exp")
+    with figure(output, 11, "Expectation and the chance of fixation", cells, [case]) as (ax,):
         gammas = np.linspace(*STRONGER, 41)
         exact = [lwf.fixation_probability(model(gamma), START) for gamma in gammas]
         means = [solution.mean[-1] for solution in solutions.values()]
-        ax.plot(gammas, exact, label="Kimura's $P_{fix}$")
-        ax.plot(list(solutions), means, "o", label=f"mean at t = {END}")
-        ax.set(xlabel="gamma = 4Ns", ylabel="probability")
-        ax.legend()
+        ax.plot(gammas / (4 * SIZE), exact, label="Kimura's $P_{fix}$")
+        ax.plot(list(s.values()), means, "o", label=f"expectation at $t$ = {END}")
+        ax.set(xlabel="selection coefficient $s$", ylabel="probability")
+        ax.locator_params(axis="x", nbins=5)
+        ax.legend(loc="upper left")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """A selective sweep that meets a bottleneck.
 
-A beneficial allele at 2% is all but safe among 10,000 individuals. If they are cut to 100 for a
-while, before it has risen far, drift can still take it.
+A beneficial allele at 2% is almost never lost among 10,000 individuals. If they are cut to 100 for
+a while, before it has risen far, drift can still remove it.
 """
 
 from pathlib import Path
@@ -13,6 +13,10 @@ import lagrangian_wf as lwf
 
 S, INITIAL = 0.01, 0.02
 BOTTLENECK = (50, 250)
+TITLES = {
+    "constant": "10,000 individuals",
+    "bottleneck": "100 individuals in generations {} to {}".format(*BOTTLENECK),
+}
 GENERATIONS = np.arange(0, 1501, 10)
 
 
@@ -23,12 +27,11 @@ def main(output: Path) -> dict[str, lwf.Solution]:
         for name, size in sizes.items()
     }
 
-    figure = Figure(figsize=(11, 4), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
-    for ax, (name, solution) in zip(panels, solutions.items(), strict=True):
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    for ax, (name, solution) in zip(figure.subplots(1, 2), solutions.items(), strict=True):
         print(f"{name:>10}: lost {solution.lost[-1]:.4f}, fixed {solution.fixed[-1]:.4f}")
-        lwf.plot.history(solution, ax).set_title(name)
-    panels[1].axvspan(*BOTTLENECK, color="0.9", zorder=0)
+        lwf.plot.evolution(solution, ax).set_title(TITLES[name])
+    ax.vlines(BOTTLENECK, 0, 1, color="C1", linestyle=":")
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "sweep_through_bottleneck.png", dpi=150)
     return solutions

@@ -1,4 +1,4 @@
-"""The quick form of each example from the paper, against its tables and Kimura's results."""
+"""Each example from the paper, without --full, against its tables and Kimura's results."""
 
 import numpy as np
 import paper_drift
@@ -27,7 +27,7 @@ def test_table_1_to_one_unit_in_the_last_digit(tmp_path):
 def test_drift_from_a_point(tmp_path):
     computed, solutions = paper_drift.main(tmp_path)
     printed = np.array(list(paper_drift.PRINTED.values()))
-    # The volumes book a point mass in half a cell, and these cells are ten times the paper's.
+    # The volumes spread a point mass over half a cell, and these cells are ten times the paper's.
     assert 10 * computed[:, :2] == pytest.approx(printed[:, :2], rel=0.005)
     # One particle has the mass 0.01 here, and a few of them stay on the wrong side.
     assert computed[-1, 2:] * 1e-10 / 2 == pytest.approx([0.6, 0.4], abs=0.03)

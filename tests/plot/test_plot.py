@@ -7,6 +7,7 @@ import demo
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from overlaps import labels_on_curves
 from scipy import stats
 
 import lagrangian_wf as lwf
@@ -19,7 +20,7 @@ PAPER = lwf.Solver(DRIFT, lwf.ConvexSplitting(0.05))
 def ax():
     figure = Figure()
     yield figure.subplots()
-    figure.draw_without_rendering()
+    assert labels_on_curves(figure) == []
 
 
 def stems(ax):
@@ -96,6 +97,29 @@ def test_several_distributions_share_the_scales_and_their_labels_stand_apart(ax)
     assert all(box.count_overlaps(boxes) == 1 and box.y1 <= ax.bbox.y1 for box in boxes)
 
 
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("size", [(4, 3), (6.4, 4.8)])
+@pytest.mark.parametrize(("mutation", "curves"), [(0, 4), (0.1, 3), (0, 12)])
+def test_no_label_lies_on_a_curve(layout, size, mutation, curves):
+    energy = DRIFT + lwf.Mutation(mutation, mutation)
+    solution = lwf.solve(energy, 0.1, np.linspace(0.05, 1, curves), 1e-3)
+    first, second = (Figure(figsize=size, layout=layout).subplots() for _ in range(2))
+    for time, d in zip(solution.times, solution, strict=True):
+        lwf.plot.distribution(d, first, f"t = {time:.2f}")
+    lwf.plot.history(solution, second)
+    assert len(first.get_legend().texts) == curves
+    assert labels_on_curves(first.figure) == labels_on_curves(second.figure) == []
+
+
+def test_a_label_on_a_curve_would_be_found():
+    ax = Figure().subplots()
+    ax.plot([0, 1], [0, 1], label="line")
+    ax.text(0.2, 0.2, "on", va="center")
+    ax.text(0.2, 0.8, "off")
+    ax.legend(loc="upper right")
+    assert labels_on_curves(ax.figure) == ["on", "the legend"]
+
+
 def test_history_reads_only_a_few_of_many_distributions(ax, monkeypatch):
     solution, read = lwf.solve(DRIFT, 0.4, np.linspace(0, 1, 1000), 1e-4), []
     getitem = lwf.Solution.__getitem__
@@ -132,6 +156,8 @@ def test_a_small_mesh_gives_all_its_paths(ax):
     [
         (lwf.plot.distribution, [0.4], "d"),
         (lwf.plot.history, [0.4], "solution"),
+        (lwf.plot.evolution, [0.4], "solution"),
+        (lwf.plot.evolution, [lwf.neutral_series(0.4, [1]), "left"], "ax"),
         (lwf.plot.energy, [DRIFT, lwf.Mesh.uniform(4), 1], "solver"),
         (lwf.plot.energy, [PAPER, 0.4, 1], "mesh"),
         (lwf.plot.paths, [PAPER, 0.4, 1], "mesh"),
