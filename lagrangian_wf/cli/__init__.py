@@ -4,10 +4,12 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import lagrangian_wf as lwf
+from lagrangian_wf._messages import message_of
 from lagrangian_wf.cli import commands
 from lagrangian_wf.cli.arguments import parse, with_flags
 from lagrangian_wf.cli.output import BAD_INPUT, report
@@ -25,8 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warn_once = cache(lambda text: report("warning", with_flags(text)))
-            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
+            warnings.showwarning = _warning_printer()
             options = parse(sys.argv[1:] if argv is None else argv)
             status: int = getattr(commands, options.pop("command"))(**options)
             sys.stdout.flush()
@@ -42,11 +43,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         report("error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
         return BAD_INPUT
     except (ValueError, TypeError, ImportError) as error:
-        report("error", with_flags(str(error)))
+        report("error", with_flags(message_of(error)))
         return BAD_INPUT
     except lwf.ConvergenceError as error:
-        report("error", with_flags(str(error)))
+        report("error", with_flags(message_of(error)))
         return _FAILED
     except Exception as error:
         report("error", f"{type(error).__name__}: {error}")
         return _FAILED
+
+
+def _warning_printer() -> Callable[..., None]:
+    """A `warnings.showwarning` that prints each text once, on one line."""
+    print_once = cache(lambda text: report("warning", text))
+
+    def show(warning: Any, *_: Any, **__: Any) -> None:
+        print_once(with_flags(message_of(warning)))
+
+    return show

@@ -3,12 +3,14 @@
 import argparse
 import math
 import re
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 import lagrangian_wf as lwf
+from lagrangian_wf._files import check_writable
+from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.genetics.settings import SETTINGS
 
 _EXAMPLES = {
     "evolve": """\
@@ -25,12 +27,6 @@ _EXAMPLES = {
   lagrangian-wf batch models.csv --generations 100,500 --workers 4
 """,
 }
-_MAX_SAMPLE = 1_000_000  # The limit of `sample_probabilities`, to be met before the solve.
-# Where a message from the library names an argument: "size is -5", "ignore_migration=True".
-_ARGUMENT = re.compile(
-    r"\b(size|s|h|fitness|gain|loss|migration|migrant_frequency|demes|deme|start|initial"
-    r"|ignore_migration|generations|tolerance|workers|encoding)(=True|(?==| is | holds | comes ))"
-)
 
 
 def parse(argv: Sequence[str]) -> dict[str, Any]:
@@ -47,8 +43,18 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
 
 def with_flags(message: str) -> str:
     """A message from the library, with its arguments named as flags."""
-    message = _ARGUMENT.sub(lambda match: "--" + match[1].replace("_", "-"), message)
-    return message.replace("evolve_discrete", "evolve --discrete")
+    return message.reworded(_as_flag) if isinstance(message, Message) else message
+
+
+def _as_flag(value: Any) -> Any:
+    if not isinstance(value, Name):
+        return value
+    if value.name == "evolve_discrete":
+        return "evolve --discrete"
+    if value.name not in (*SETTINGS, "workers", "encoding"):
+        return value
+    flag = "--" + value.name.replace("_", "-")
+    return flag if value.value is None or value.value is True else f"{flag} {value.value}"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -84,7 +90,9 @@ def _parser() -> _Parser:
             _run_flags(sub.add_argument_group("the run").add_argument, required=name == "evolve")
         return sub.add_argument
 
-    add = command("evolve", "the allele's frequency, generations on", ["table", "csv", "json"])
+    add = command(
+        "evolve", "the distribution of the allele's frequency over time", ["table", "csv", "json"]
+    )
     add("--plot", type=_writable, metavar="FILE", help="draw the result: .png, .pdf or .svg")
     add("--save", type=_writable, metavar="FILE", help="keep the result for lwf.load: .npz")
 
@@ -128,7 +136,7 @@ def _run_flags(add: Callable[..., Any], required: bool) -> None:
     add("--start", type=_number, metavar="G", help="begin this many generations before the present")
     add("--ignore-migration", action="store_true", help="leave out its migration and pulses")
     add("--tolerance", type=_number, metavar="E", help="largest absolute error (default 1e-5)")
-    add("--sample", type=_sample, metavar="N", help="also give P(k copies of A in a sample of N)")
+    add("--sample", type=_number, metavar="N", help="also give P(k copies of A in a sample of N)")
     add("--discrete", action="store_true", help="run the Wright-Fisher chain, for a small size")
 
 
@@ -143,22 +151,15 @@ def _number(text: str) -> float:
 
 def _numbers(text: str) -> list[float]:
     if re.search(r",0\d", text):
-        raise argparse.ArgumentTypeError(f"commas part the list {text!r}; write 1,000 as 1000")
+        raise argparse.ArgumentTypeError(f"commas separate the list {text!r}; write 1,000 as 1000")
     return [_number(item) for item in text.split(",")]
-
-
-def _sample(text: str) -> int:
-    n = _number(text)
-    if not (n.is_integer() and 1 <= n <= _MAX_SAMPLE):
-        raise argparse.ArgumentTypeError(f"{text} is not a whole number from 1 to {_MAX_SAMPLE:,}")
-    return int(n)
 
 
 def _writable(text: str) -> Path:
     """Found out now, and not after the solve."""
     path = Path(text).expanduser()
     try:
-        with path.open("ab") if path.exists() else tempfile.TemporaryFile(dir=path.parent):
-            return path
+        check_writable(path)
     except OSError as error:
         raise argparse.ArgumentTypeError(f"cannot write {text}: {error.strerror}") from None
+    return path

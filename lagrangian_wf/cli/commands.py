@@ -8,74 +8,58 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 import lagrangian_wf as lwf
-from lagrangian_wf.cli.arguments import with_flags
+from lagrangian_wf._messages import Message, Name
 from lagrangian_wf.cli.figure import check_format, draw
 from lagrangian_wf.cli.output import BAD_INPUT, print_csv, print_json, print_table, report
+from lagrangian_wf.genetics.settings import Run, population_from
 
 _PRINTERS = {"csv": print_csv, "json": print_json}
 _RECURRENT = ("gain", "loss", "migration")
-_EXACT_DECIMALS = 10  # For the chain, whose only error is round-off.
 _DIGITS = 6  # Of the eventual probability and times, which are right to 1e-7 of themselves.
-_CONNECT_SECONDS = 10  # A scheduler that is up answers at once.
 
 
-def evolve(
-    form: str,
-    initial: float,
-    generations: list[float] | None = None,
-    tolerance: float = 1e-5,
-    sample: int | None = None,
-    discrete: bool = False,
-    plot: Path | None = None,
-    save: Path | None = None,
-    **model: Any,
-) -> int:
-    population = _population(**model)
-    if generations is None and "start" not in model:
-        raise ValueError("generations is missing; give one or more, such as 100,500")
-    files = [Path(path).resolve() for path in (plot, save, model.get("demes")) if path]
+def evolve(form: str, plot: Path | None = None, save: Path | None = None, **settings: Any) -> int:
+    if "ignore_migration" in settings and "demes" not in settings:
+        raise ValueError("--ignore-migration is given without --demes; name the model's file")
+    run = Run.from_settings(**settings)
+    population, sample = run.population, run.sample
+    files = [Path(path).resolve() for path in (plot, save, settings.get("demes")) if path]
     if len(set(files)) < len(files):
         raise ValueError("--plot, --save and --demes name the same file; give each its own")
     if plot:
         check_format(plot)
-
-    def run(generations: Any, tolerance: float = tolerance) -> lwf.Solution:
-        if discrete:
-            return population.evolve_discrete(initial, generations)
-        return population.evolve(initial, generations, tolerance)
-
-    solution = run(generations or [model["start"]])
+    solution = run.solve()
     columns = solution.columns()
-    if not discrete and any(map(model.get, _RECURRENT)):
+    if not run.discrete and any(map(settings.get, _RECURRENT)):
         columns |= _near_the_ends(population, solution)
     samples = [d.sample_probabilities(sample).tolist() for d in solution] if sample else []
     try:  # The files come first, since a closed pipe ends the command.
         if save:
             solution.save(save)
         if plot:
-            draw(plot, population, solution, run)
+            draw(plot, population, solution, lambda g: attrs.evolve(run, generations=g).solve())
     finally:
         if form == "table":
             print(str(population).strip("<>"))
-            _print_for_people(columns, samples, solution.error_estimate, tolerance)
+            _print_for_people(columns, samples, solution.error_estimate, run.tolerance)
         else:
             _PRINTERS[form](_rows(columns, samples, solution.error_estimate, wide=form == "csv"))
     return 0
 
 
 def fixation(form: str, initial: float | None = None, **model: Any) -> int:
-    if "size" not in model:
-        raise ValueError("size is missing; give the number of individuals, such as 1000")
-    population = lwf.Population(**model)
+    population = population_from(**model)
     for name in _RECURRENT:
         if model.get(name):
-            raise ValueError(
-                f"{name} is {model[name]:g}, which brings a lost allele back; leave it out for "
-                "the fate of the present copies, or use evolve"
+            text = (
+                "{flag} is {rate:g}, which brings a lost allele back; leave it out for the fate of "
+                "the present copies, or use evolve"
             )
+            raise ValueError(Message(text, flag=Name(name), rate=model[name]))
     initial = 1 / (2 * model["size"]) if initial is None else initial
     logarithm = float(population.fixation_probability(initial, log=True))
     times = {
@@ -105,7 +89,6 @@ def batch(form: str, table: str, scheduler: str | None = None, **settings: Any) 
                 report("error", row["error"])
                 status = BAD_INPUT
             elif row["warning"]:
-                row["warning"] = with_flags(row["warning"])
                 warnings.warn("some rows have a warning; see that column", stacklevel=1)
             yield row
 
@@ -118,19 +101,6 @@ def batch(form: str, table: str, scheduler: str | None = None, **settings: Any) 
         rows = lwf.run_batch(table, progress=not sys.stdout.isatty(), **settings)
         _PRINTERS[form](reported(rows))
     return status
-
-
-def _population(demes: str | None = None, **model: Any) -> lwf.Population:
-    if demes is not None:
-        if "start" not in model:
-            raise ValueError("start is missing; give the generations before the present to begin")
-        return lwf.Population.from_demes(demes, **model)
-    for name in ("deme", "start", "ignore_migration"):
-        if name in model:
-            raise ValueError(f"{name} is given without --demes; name the model's file")
-    if "size" not in model:
-        raise ValueError("size is missing; give the number of individuals, or --demes")
-    return lwf.Population(**model)
 
 
 def _mean_time(population: lwf.Population, initial: float, given: Any) -> float | None:
@@ -150,7 +120,7 @@ def _connect(address: str) -> Any:
             '--scheduler needs the "dask" extra; in the source folder, pip install ".[dask]"'
         ) from error
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout="10s", set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"--scheduler {address} cannot be reached: {error}") from None
 
@@ -180,7 +150,7 @@ def _print_for_people(
     columns: dict[str, Any], samples: list[list[float]], error: float | None, tolerance: float
 ) -> None:
     if error is None:
-        decimals = _EXACT_DECIMALS
+        decimals = 10
         print("Error estimate: round-off only, from the discrete chain")
     else:
         decimals = math.floor(-math.log10(max(error, tolerance)))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import lagrangian_wf as lwf
+from lagrangian_wf._files import writing
 
 _HISTORY_POINTS = 101  # Smooth to the eye.
 _MAX_CURVES = 5  # More distributions than this hide each other.
@@ -37,4 +38,5 @@ def draw(
         lwf.plot.distribution(solution[index], left, f"generation {solution.times[index]:g}")
     whole_generations = np.linspace(0, solution.times[-1], _HISTORY_POINTS) // 1
     lwf.plot.history(run(np.union1d(whole_generations, solution.times)), right)
-    figure.savefig(path, dpi=150)
+    with writing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

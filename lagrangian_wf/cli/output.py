@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -42,9 +43,19 @@ def print_json(rows: Iterable[dict[str, Any]]) -> None:
     print("[", end="")
     try:
         for index, row in enumerate(rows):
-            print("," if index else "", json.dumps(row), sep="\n", end="", flush=True)
+            text = json.dumps(_finite(row), allow_nan=False)
+            print("," if index else "", text, sep="\n", end="", flush=True)
     finally:
         print("\n]")
+
+
+def _finite(value: Any) -> Any:
+    """With null for any infinity or NaN, which JSON does not have."""
+    if isinstance(value, dict):
+        return {name: _finite(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _cell(value: Any) -> str:

@@ -4,67 +4,54 @@ docs/storage.md describes the format. A change to it needs a new FORMAT, a migra
 and a fixture under tests/data.
 """
 
+import io
 import json
 import os
-import uuid
-import zipfile
-import zlib
-from collections.abc import Mapping
-from pathlib import Path
+import shutil
+from collections.abc import Iterable
 from typing import Any
+from zipfile import ZipFile
 
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array, show
+from lagrangian_wf._base import Array
+from lagrangian_wf._files import as_path, writing
 from lagrangian_wf.results.cells import Cells, Spike
 from lagrangian_wf.results.distribution import Distribution, NodalDistribution, from_nodes
 
 FORMAT = 1
 HEADER_FIELDS = ("error_estimate", "stats", "model", "units", "version")
-# What NumPy, zipfile and json raise on bytes that are not what they should be.
-_DAMAGE = (
-    ArithmeticError, AttributeError, EOFError, LookupError, OSError, RuntimeError, SyntaxError,
-    TypeError, ValueError, zipfile.BadZipFile, zlib.error,
-)  # fmt: skip
 
 
 def write(
     path: str | os.PathLike[str],
     header: dict[str, Any],
     times: Array,
-    distributions: list[Distribution],
+    distributions: Iterable[Distribution],
 ) -> None:
-    """Write beside the file and rename, so that a failure leaves an older file as it was."""
-    arrays: dict[str, Any] = {"header": json.dumps({"format": FORMAT} | header), "times": times}
-    for index, distribution in enumerate(distributions):
-        arrays |= {f"{index}/{name}": array for name, array in _pack(distribution).items()}
-    target = _as_path(path).resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+    """Each distribution is written before the next is asked for, so they need not fit in memory."""
+    with writing(path) as file, ZipFile(file, "w") as archive:
+        _put(archive, "header", json.dumps({"format": FORMAT} | header))
+        _put(archive, "times", times)
+        for index, distribution in enumerate(distributions):
+            for name, array in _pack(distribution).items():
+                _put(archive, f"{index}/{name}", array)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Array, list[Distribution]]:
     """The header, the times and the distributions."""
-    with _as_path(path).open("rb") as file:
+    with as_path(path).open("rb") as file:
         try:
-            with np.load(file, allow_pickle=False) as arrays:
-                header = json.loads(arrays["header"].item())
+            with ZipFile(file if file.seekable() else io.BytesIO(file.read())) as archive:
+                header = json.loads(_get(archive, "header").item())
                 if header["format"] <= FORMAT:
-                    times = _finite(arrays["times"])
-                    distributions = [_unpack(arrays, f"{i}/") for i in range(len(times))]
+                    times, names = _finite(_get(archive, "times")), set(archive.namelist())
+                    distributions = [_unpack(archive, names, f"{i}/") for i in range(len(times))]
                     return {name: header[name] for name in HEADER_FIELDS}, times, distributions
-        except _DAMAGE as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # NumPy, zipfile and json raise many kinds on the wrong bytes.
             raise ValueError(
                 f"path is {os.fspath(path)!r}, which is damaged or was not written by "
                 "Solution.save; restore it from a copy, or solve and save again"
@@ -75,10 +62,18 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Array, list[Dist
     )
 
 
-def _as_path(path: str | os.PathLike[str]) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path is {show(path)}; give a file name, such as 'run.npz'")
-    return Path(path)
+def _put(archive: ZipFile, name: str, array: Any) -> None:
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+        np.save(entry, array, allow_pickle=False)
+
+
+def _get(archive: ZipFile, name: str) -> Any:
+    """An entry's checksum is tested at its last byte, which `np.load` alone may never reach."""
+    checked = io.BytesIO()
+    with archive.open(f"{name}.npy") as entry:
+        shutil.copyfileobj(entry, checked)
+    checked.seek(0)
+    return np.load(checked, allow_pickle=False)
 
 
 def _pack(d: Distribution) -> dict[str, Any]:
@@ -89,11 +84,11 @@ def _pack(d: Distribution) -> dict[str, Any]:
     return {"ends": ends, "edges": d.cells.edges, "shapes": d.cells.shapes}
 
 
-def _unpack(arrays: Mapping[str, Array], prefix: str) -> Distribution:
+def _unpack(archive: ZipFile, names: set[str], prefix: str) -> Distribution:
     def get(name: str) -> Array:
-        return _finite(arrays[prefix + name])
+        return _finite(_get(archive, prefix + name))
 
-    if prefix + "nodes" in arrays:
+    if prefix + "nodes.npy" in names:
         (positions, masses), (left, right) = get("nodes"), get("boundary_density")
         return from_nodes(positions, masses, (left, right))
     (lost, *at_0), (fixed, *at_1) = get("ends")

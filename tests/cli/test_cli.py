@@ -17,6 +17,7 @@ from scipy.stats import beta
 
 import lagrangian_wf as lwf
 from lagrangian_wf.cli import main
+from lagrangian_wf.cli.output import print_json
 
 COMMAND = [sys.executable, "-m", "lagrangian_wf"]
 NEUTRAL = "evolve --size 1e3 --initial 0.1 --generations 100,500"
@@ -86,6 +87,38 @@ def test_saving_and_plotting(run):
     run(f"{NEUTRAL} --save run.npz --plot run.png")
     assert lwf.load("run.npz").times.tolist() == [100, 500]
     assert Path("run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_plot_that_fails_leaves_the_old_picture(run, monkeypatch):
+    def fill_the_disk(figure, file, **options):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    Path("run.png").write_bytes(b"old")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fill_the_disk)
+    out, err = run(f"{NEUTRAL} --tolerance 1e-2 --plot run.png", status=2)
+    assert "run.png: No space left" in err
+    assert "heterozygosity" in out
+    assert (os.listdir(), Path("run.png").read_bytes()) == (["run.png"], b"old")
+
+
+@pytest.mark.parametrize("flag", ["--plot", "--save"])
+def test_a_read_only_file_is_refused_before_the_solve(run, flag):
+    Path("kept.png").touch(0o444)
+    out, err = run(f"{NEUTRAL} {flag} kept.png", status=2)
+    assert "kept.png: The file is read-only" in err
+    assert not out
+
+
+def test_only_arguments_become_flags_and_never_the_users_text(run):
+    Path("size is big.yaml").write_text("demes: 5")
+    line = "evolve --demes 'size is big.yaml' --start 5 --initial 0.1"
+    assert "error: size is big.yaml is not" in run(line, status=2).err
+
+
+def test_json_has_no_infinity_or_nan(capsys):
+    print_json([{"a": np.inf, "b": [1.5, np.nan]}])
+    assert json.loads(capsys.readouterr().out) == [{"a": None, "b": [1.5, None]}]
 
 
 def test_fixation(run):

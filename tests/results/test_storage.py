@@ -1,7 +1,12 @@
 import json
+import os
 import pickle
+import weakref
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +14,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import lagrangian_wf as lwf
+from lagrangian_wf.results import storage
 
 SELECTION = lwf.Drift(lwf.Steps([0, 0.05], [1, 2])) + lwf.Selection(lambda t: 4)
 KINDS = {
@@ -98,14 +104,66 @@ def test_damage_is_reported_or_harmless(saved):
             assert "damaged" in str(error)
 
 
+def flipped(data, positions):
+    for position in positions:
+        for bit in range(8):
+            yield data[:position] + bytes([data[position] ^ 1 << bit]) + data[position + 1 :]
+
+
+def test_no_bit_flipped_in_a_header_loads_as_other_numbers(tmp_path):
+    """The zip's own headers, and that of an array longer than zipfile reads ahead."""
+    path = tmp_path / "run.npz"
+    lwf.baselines.discrete_chain(lwf.Drift(), 0.5, [1], size=300).save(path)
+    whole, original = path.read_bytes(), lwf.load(path)[0]
+    with zipfile.ZipFile(path) as archive:
+        shapes = archive.getinfo("0/shapes.npy")
+    assert shapes.file_size > 8192
+    local = range(shapes.header_offset, whole.index(b"\n", whole.index(b"}", shapes.header_offset)))
+    directory = range(whole.rindex(b"PK\x01\x02"), len(whole))
+    refused = 0
+    for damaged in flipped(whole, [*local, *directory]):
+        path.write_bytes(damaged)
+        try:
+            (found,) = lwf.load(path)
+        except ValueError as error:
+            assert "damaged" in str(error)
+            refused += 1
+        else:
+            assert np.array_equal(found.cells.shapes, original.cells.shapes)
+            assert np.array_equal(found.cells.edges, original.cells.edges)
+    assert refused > 1000
+
+
+def test_distributions_are_written_one_at_a_time(saved):
+    solution, alive = lwf.load(saved), weakref.WeakSet()
+
+    def copies():
+        for _ in range(10):
+            assert len(alive) <= 2
+            alive.add(copy := attrs.evolve(solution[1]))
+            yield copy
+
+    header = {name: getattr(solution, name) for name in storage.HEADER_FIELDS}
+    storage.write(saved, header, np.arange(10.0), copies())
+    assert lwf.load(saved).lost.tolist() == [solution[1].lost] * 10
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a named pipe")
+def test_a_solution_passes_through_a_pipe(saved, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with ThreadPoolExecutor(1) as executor:
+        executor.submit(lwf.load(saved).save, tmp_path / "pipe")
+        assert_same(lwf.load(tmp_path / "pipe"), lwf.load(saved))
+
+
 def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
     before = saved.read_bytes()
 
-    def fill_the_disk(file, **arrays):
+    def fill_the_disk(file, array, **options):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(np, "savez", fill_the_disk)
+    monkeypatch.setattr(np, "save", fill_the_disk)
     with pytest.raises(OSError, match=r"No space left on device.*run\.npz"):
         KINDS["series"]().save(saved)
     assert saved.read_bytes() == before
