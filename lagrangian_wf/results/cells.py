@@ -33,7 +33,7 @@ def pieces_of(
     return cell, start, end, after
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, repr=False)
 class Cells:
     """A density that is a polynomial between each pair of `edges`.
 
@@ -58,6 +58,18 @@ class Cells:
         middles, widths = (edges[:-1] + edges[1:]) / 2, edges[1:] - edges[:-1]
         from_slopes = self.shapes[:, 1] @ widths / 6 if self.shapes.shape[1] > 1 else 0.0
         return float(self.masses @ middles + from_slopes)
+
+    def heterozygosity(self) -> float:
+        """The integral of 2x(1-x) times the density. Only P_0, P_1 and P_2 add to it."""
+        left, right = self.edges[:-1], self.edges[1:]
+        widths, x, y = right - left, left + right, (1 - left) + (1 - right)  # Twice the middles.
+        squares = widths * widths
+        total = self.masses @ (x * y / 2 - squares / 6)
+        if self.shapes.shape[1] > 1:
+            total += self.shapes[:, 1] @ (widths * (y - x)) / 6
+        if self.shapes.shape[1] > 2:
+            total -= self.shapes[:, 2] @ squares / 15
+        return float(total)
 
     def pdf(self, x: Array) -> Array:
         if not len(self.shapes):
@@ -173,6 +185,10 @@ class Cells:
         np.divide(x - left, right - left, out=share, where=(x > left) & (x < right))
         return cell, 2 * share - 1
 
+    def __repr__(self) -> str:
+        (count, terms), (low, high) = self.shapes.shape, self.edges[[0, -1]]
+        return f"<Cells: {count} of degree {terms - 1}, from {low:.6g} to {high:.6g}>"
+
 
 @attrs.frozen
 class Spike:
@@ -186,6 +202,10 @@ class Spike:
     def moment(self) -> float:
         """The integral of the distance times the density."""
         return self.mass * self.width * self.power / (self.power + 1)
+
+    def heterozygosity(self) -> float:
+        """The integral of 2x(1-x) times the density."""
+        return 2 * self.moment * (1 - self.width * (self.power + 1) / (self.power + 2))
 
     def pdf(self, distance: Array) -> Array:
         if not self.mass:

@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import Array, count, floats, frequencies, non_negative
+from lagrangian_wf._base import Array, count, floats, frequencies, non_negative, number
 from lagrangian_wf._messages import Message, Name, invalid
 from lagrangian_wf.results.cells import Cells, Spike, read_only
-from lagrangian_wf.results.expectation import expectation
+from lagrangian_wf.results.expectation import expectation_between
 from lagrangian_wf.results.sampling import (
     MAX_SAMPLE,
     SMALL_SAMPLE,
@@ -33,8 +33,9 @@ class Distribution:
     Solvers return one for each time, and take one as `initial`. To build your own, use
     `from_histogram` or `from_atoms`.
 
-    `pdf`, `cdf` and `ppf` take a number or an array, as those of `scipy.stats` do. Unlike there,
-    `mean` and `variance` are attributes, `rvs` takes `rng`, and `pdf` leaves out point masses.
+    `pdf`, `cdf`, `ppf`, `rvs` and `expect` are called as on a frozen `scipy.stats` distribution.
+    Unlike there, `mean` and `variance` are attributes, and a nan or a `q` outside [0, 1] is an
+    error. `pdf` leaves out the point masses, which the other methods include.
 
     Attributes
     ----------
@@ -140,17 +141,17 @@ class Distribution:
         inside, (at_0, at_1) = self.cells.moment_on(self.cells.edges), self.spikes
         return (at_0.moment + inside + at_1.mass - at_1.moment + self.fixed) / self.mass
 
-    @property
+    @cached_property
     def variance(self) -> float:
         """E[(x - mean)^2]."""
-        x, weights = self._moment_rule
+        x, weights = self.quadrature()
         return float(weights @ (x - self.mean) ** 2)
 
-    @property
+    @cached_property
     def heterozygosity(self) -> float:
         """E[2x(1-x)]."""
-        x, weights = self._moment_rule
-        return float(weights @ (2 * x * (1 - x)))
+        parts: tuple[Cells | Spike, ...] = (self.cells, *self.spikes)
+        return sum(part.heterozygosity() for part in parts) / self.mass
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density, which leaves out the point masses.
@@ -228,7 +229,13 @@ class Distribution:
         inside = self.cells.ppf(above_0 - at_0.mass)
         return np.select([when for when, _ in cases], [x for _, x in cases], inside)[()]
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, rng: Any = None) -> Any:
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        rng: Any = None,
+        *,
+        random_state: Any = None,
+    ) -> Any:
         """Random frequencies, point masses included.
 
         Parameters
@@ -237,6 +244,8 @@ class Distribution:
             The shape of the result, with at most 100,000,000 entries in all.
         rng : int or numpy.random.Generator, optional
             A seed or a generator.
+        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+            SciPy's name for `rng`. Give one of the two.
 
         Returns
         -------
@@ -253,27 +262,41 @@ class Distribution:
         if math.prod(filter(None, shape)) > MAX_DRAWS:
             fix = "ask for at most {limit:,} draws in all, and call again for more"
             raise ValueError(invalid("size", size, fix, limit=MAX_DRAWS))
+        if rng is not None and random_state is not None:
+            raise TypeError(Message("{rng} and {random_state} are the same thing; give only one"))
+        name, seed = ("rng", rng) if random_state is None else ("random_state", random_state)
         try:
-            generator = np.random.default_rng(rng)
+            legacy = isinstance(seed, np.random.RandomState)
+            generator = seed if legacy else np.random.default_rng(seed)
         except (TypeError, ValueError) as error:
             fix = "give a whole number from 0, or a NumPy generator"
-            raise type(error)(invalid("rng", rng, fix)) from None
+            raise type(error)(invalid(name, seed, fix)) from None
         draws = generator.random(math.prod(shape))
         for block in np.array_split(draws, 1 + len(draws) // 8192):  # ppf needs many temporaries.
             block[:] = self.ppf(block)
         return draws.reshape(shape)[()]
 
-    def expect(self, g: Callable[[Any], Any]) -> float:
+    def expect(
+        self,
+        g: Callable[[Any], Any] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+    ) -> float:
         """E[g(x)], point masses included, by adaptive quadrature.
 
         `g` may jump, have kinks, or be infinite at an end as a power or a logarithm. It is first
         read about every 3e-4, and more closely near the ends, so a narrower peak can go unseen:
-        for the probability of a narrow interval, use `cdf`.
+        put `lb` and `ub` around it.
 
         Parameters
         ----------
-        g : callable
-            A function of the frequency. It is quicker if it takes arrays.
+        g : callable, optional
+            A function of the frequency, by default x itself. It is quicker if it takes arrays.
+        lb, ub : float, optional
+            Count only the frequencies from `lb` to `ub`, both included.
+        conditional : bool
+            Divide by the probability of those frequencies.
 
         Returns
         -------
@@ -290,8 +313,16 @@ class Distribution:
         >>> d = lwf.stationary(lwf.Drift() + lwf.Mutation(0.02, 0.02))
         >>> print(f"{d.expect(np.log):.2f} {d.expect(lambda x: x > 0.5):.2f}")
         -25.03 0.50
+        >>> print(f"{d.expect(lb=0.1, ub=0.9, conditional=True):.2f}")
+        0.50
         """
-        value, doubt = expectation(g, *self._parts())
+        g = np.positive if g is None else g
+        if not callable(g):
+            raise TypeError(invalid("g", g, "give a function of the frequency x"))
+        low, high = _bound("lb", lb, -math.inf), _bound("ub", ub, math.inf)
+        if low > high:
+            raise ValueError(invalid("lb", lb, "give at most {ub}, which is {high:g}", high=high))
+        value, doubt = expectation_between(g, low, high, bool(conditional), *self._parts())
         if doubt:
             warnings.warn(UserWarning(doubt), stacklevel=2)
         return value
@@ -350,10 +381,6 @@ class Distribution:
         return x, masses
 
     @cached_property
-    def _moment_rule(self) -> tuple[Array, Array]:
-        return self.quadrature()
-
-    @cached_property
     def _small_sample(self) -> Array:
         inside = self.cells.polynomial_rule(SMALL_SAMPLE)
         return small_sample(*self._with_ends(inside, sample_resolution(SMALL_SAMPLE))) / self.mass
@@ -387,6 +414,10 @@ class NodalDistribution(Distribution):
     @cached_property
     def mean(self) -> float:
         return float(self.masses @ self.positions) / self.mass
+
+    @cached_property
+    def heterozygosity(self) -> float:
+        return float(self.masses @ (2 * self.positions * (1 - self.positions))) / self.mass
 
     def quadrature(self, resolution: float = np.inf) -> tuple[Array, Array]:
         held = self.masses != 0
@@ -441,6 +472,11 @@ def _masses(values: ArrayLike, length: int, holder: str, others: float = 0.0) ->
         if not 0 < masses.sum() + others < np.inf:
             raise ValueError(invalid("masses", masses, "give masses with a finite total above 0"))
     return masses
+
+
+def _bound(name: str, value: float | None, default: float) -> float:
+    """A limit of integration. As in SciPy, None and an infinity both stand for no limit."""
+    return default if value is None or np.array_equal(value, default) else number(name, value)
 
 
 def _not_nan(name: str, values: ArrayLike) -> Array:

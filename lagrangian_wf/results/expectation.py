@@ -19,6 +19,7 @@ from lagrangian_wf._base import Array
 from lagrangian_wf._messages import Message
 from lagrangian_wf._panels import (
     NARROWEST,
+    Function,
     floats_across,
     legendre_series,
     refine,
@@ -44,17 +45,62 @@ class _Tail(NamedTuple):
     """False if the density changes its form within the tail, too near the end to be followed."""
 
 
-def expectation(
-    g: Callable[[Any], Any], atoms: tuple[Array, Array], cells: Cells, spikes: tuple[Spike, Spike]
+def expectation_between(
+    g: Callable[[Any], Any],
+    low: float,
+    high: float,
+    conditional: bool,
+    atoms: tuple[Array, Array],
+    cells: Cells,
+    spikes: tuple[Spike, Spike],
 ) -> tuple[float, Message | None]:
-    """The integral of g against a law of mass 1, and a warning if it cannot be trusted."""
+    """The integral of g over [low, high] against a law of mass 1, and any warning about it."""
+
+    def integral(f: Callable[[Any], Any], divisor: float) -> tuple[float, Message | None]:
+        def restricted(x: Array) -> Array:
+            values, inside = np.zeros(x.shape), (x >= low) & (x <= high)
+            if inside.any():  # f need not be defined elsewhere.
+                values[inside] = values_of("g", f, x[inside]) / divisor
+            return values
+
+        return _expectation(restricted, np.array([low, high]), atoms, cells, spikes)
+
+    if not conditional:
+        return integral(g, 1.0)
+    probability, _ = integral(np.ones_like, 1.0)
+    if not probability > 0:
+        text = (
+            "there is no probability from {lb} = {low:g} to {ub} = {high:g} to condition on; give "
+            "a wider interval"
+        )
+        raise ValueError(Message(text, low=low, high=high))
+    # Both integrals are judged after the division, which magnifies their errors.
+    one, doubt_of_one = integral(np.ones_like, probability)
+    value, doubt = integral(g, probability)
+    return value / one, doubt or doubt_of_one
+
+
+def _expectation(
+    g: Function,
+    jumps: Array,
+    atoms: tuple[Array, Array],
+    cells: Cells,
+    spikes: tuple[Spike, Spike],
+) -> tuple[float, Message | None]:
+    """The integral of g, which is known to jump at `jumps`, and a warning if it is in doubt."""
     x, masses = atoms
     with np.errstate(all="ignore"):  # What is not finite is reported below.
-        terms = masses[masses != 0] * values_of("g", g, x[masses != 0])
+        terms = masses[masses != 0] * g(x[masses != 0])
+        if np.isnan(terms).any():
+            text = (
+                "{g} is nan at x = {x:g}, which holds a point mass, so its expectation is nan; "
+                "give {g} a value there, or leave the point out with {lb} or {ub}"
+            )
+            return math.nan, Message(text, x=x[masses != 0][np.isnan(terms)][0])
         value, scale, error = terms.sum(), np.abs(terms).sum(), 0.0
         if cells.masses.any() or any(spike.mass for spike in spikes):
             tails = [_tail(g, cells, spikes[end], end) for end in (0, 1)]
-            inside, size, error = _interior(g, cells, spikes, tails[0].width, tails[1].width)
+            inside, size, error = _interior(g, jumps, cells, spikes, tails[0].width, tails[1].width)
             value += inside
             for end, tail in enumerate(tails):
                 if tail.mass:
@@ -80,7 +126,7 @@ def expectation(
 
 
 def _interior(
-    g: Callable[[Any], Any], cells: Cells, spikes: tuple[Spike, Spike], low: float, high: float
+    g: Function, jumps: Array, cells: Cells, spikes: tuple[Spike, Spike], low: float, high: float
 ) -> Array:
     """The integrals of g and of |g|, and the error, from `low` to 1 - `high`."""
     order = (_DEGREE + cells.shapes.shape[1]) // 2 + 4
@@ -111,12 +157,12 @@ def _interior(
 
     halvings = 0.5 ** np.arange(1, 1022)
     support = cells.edges[np.flatnonzero(np.diff(np.r_[False, cells.masses != 0, False]))]
-    edges = np.unique(np.r_[halvings, 1 - halvings, np.linspace(0, 1, 257), support])
+    edges = np.unique(np.r_[halvings, 1 - halvings, np.linspace(0, 1, 257), support, jumps])
     edges = np.r_[low, spaced(edges[(edges >= 2 * low) & (edges <= 1 - 2 * high)]), 1 - high]
     return refine(edges, measure, is_rough, max_panels=len(edges) + 20_000)[1].sum(axis=0)
 
 
-def _tail(g: Callable[[Any], Any], cells: Cells, spike: Spike, end: int) -> _Tail:
+def _tail(g: Function, cells: Cells, spike: Spike, end: int) -> _Tail:
     """The tail at an end: as short as floats allow, or short enough to have no mass to speak of."""
     edges = np.abs(end - cells.edges)
     if spike.mass:
@@ -130,7 +176,7 @@ def _tail(g: Callable[[Any], Any], cells: Cells, spike: Spike, end: int) -> _Tai
     if not spike.mass and edges.min() >= distances[-4]:
         return _Tail(distances[-4], 0.0, 1.0, np.zeros(4), True)
 
-    values = values_of("g", g, np.abs(end - distances))
+    values = g(np.abs(end - distances))
     usable = max(int(np.logical_and.accumulate(np.abs(values) < 1e250).sum()), 4)
     width, values = distances[usable - 4], values[usable - 4 : usable]
     cuts = np.unique(np.abs(end - np.r_[0, width, edges[edges < width]]))

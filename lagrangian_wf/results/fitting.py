@@ -27,8 +27,13 @@ from lagrangian_wf.results.singularities import regular_values, values_of
 Initial: TypeAlias = float | Callable[[Any], Any] | Distribution | Any
 
 END = 2.0**-40  # Nearer an end than this, a density is taken to be a power law.
-_POLE = 2.0**23  # The same beside a pole inside (0, 1), in floats: about 1e-9 of its position.
+# Cells start even in the middle, and halve in width towards each end.
+_FIRST_EDGES = np.r_[
+    0.5 ** np.arange(40, 8, -1), np.arange(1, 256) / 256, 1 - 0.5 ** np.arange(9, 41)
+]
+_POLE = 2.0**23  # As END, beside a pole inside (0, 1) and in floats: 1e-9 of its position.
 _DEGREE = 8
+_TO_VALUES = legendre.legvander(np.linspace(-1, 1, 4 * _DEGREE + 1), _DEGREE)  # Across a cell.
 _ACCURACY = 1e-8  # Of the polynomial in a cell, relative to the cell's mass.
 _MAX_CELLS = 200_000  # Only a density with detail at every scale needs more.
 _STRAY_MASS = 1e-9  # What a law may have outside [0, 1], or beside mass 1, as round-off.
@@ -88,17 +93,24 @@ def from_density(
             )
         return values
 
-    halvings = 2.0 ** -np.arange(9, 41)  # Down to END.
-    edges = np.r_[halvings, np.linspace(0, 1, 257), 1 - halvings, np.ravel(hints)]
-    cells = _fit(at, spaced(np.unique(edges.clip(END, 1 - END))), name)
+    edges = _FIRST_EDGES
+    if np.size(hints):
+        edges = spaced(np.union1d(edges, np.clip(hints, END, 1 - END)))
+    cells = _fit(at, edges, name)
     for pole in _poles(cells, lambda x: values_of(name, density, x)):
         cells = _with_pole(cells, pole, at, cdf, name)
 
     ends = at(np.array([[END, END / 2], [1 - END, 1 - END / 2]]))
     exponents = np.array(powers or [_power(name, end, *ends[end]) for end in (0, 1)], dtype=float)
     masses = ends[:, 0] * END / exponents
-    if cdf and (heavy := masses > 1e-3).any():  # A small power is measured with few digits.
-        masses[heavy] = np.abs(cdf(np.array([END, 1 - END])) - [0, 1])[heavy]
+    if cdf and (heavy := masses > 1e-5).any():
+        # So near an end, rounding leaves the density and the cdf few digits. Read the cdf further
+        # in, and give each spike what the cells do not hold.
+        i, j = cells.edges.searchsorted([2.0**-20, 1 - 2.0**-20])
+        below, above = np.abs(cdf(cells.edges[[i, j]]) - [0, 1])
+        rest = np.array([below - cells.masses[:i].sum(), above - cells.masses[j:].sum()])
+        heavy &= rest > 0
+        masses[heavy] = rest[heavy]
         exponents[heavy] = ends[heavy, 0] * END / masses[heavy]
     total = cells.masses.sum() + masses.sum()
     if total == 0:
@@ -150,8 +162,7 @@ def _fit(density: Function, edges: Array, name: str) -> Cells:
         text = "{argument} needs over {limit:,} cells; give a smoother density"
         raise ValueError(Message(text, argument=Name(name), limit=_MAX_CELLS))
     # A fit dips below zero only where there is next to no mass. Make those cells flat.
-    values = shapes @ legendre.legvander(np.linspace(-1, 1, 4 * _DEGREE + 1), _DEGREE).T
-    shapes[values.min(axis=1) < -_ACCURACY * shapes[:, 0], 1:] = 0
+    shapes[(_TO_VALUES @ shapes.T).min(axis=0) < -_ACCURACY * shapes[:, 0], 1:] = 0
     shapes[:, 0] = shapes[:, 0].clip(0)
     return Cells(edges, shapes)
 
@@ -235,7 +246,12 @@ def _from_scipy(law: Any) -> Distribution:
     if not hasattr(law, "pdf") or getattr(law, "numargs", 0) > 0:
         fix = "give a continuous distribution with its parameters, such as scipy.stats.beta(2, 5)"
         raise TypeError(invalid("initial", law, fix))
-    outside = float(law.cdf(0.0) + 1 - law.cdf(1.0))
+    support = np.array(law.support() if hasattr(law, "support") else (0, 1), dtype=float)
+    if support.shape != (2,) or np.isnan(support).any():
+        fix = "give it one number for each parameter, within the range that SciPy allows"
+        raise ValueError(invalid("initial", law, fix))
+    first = law.cdf(np.concatenate([[0.0], _FIRST_EDGES, [1.0]]))
+    outside = float(first[0] + 1 - first[-1])
     if not outside <= _STRAY_MASS:
         text = (
             "{initial} has probability {outside:.3g} outside [0, 1]; give a distribution of "
@@ -243,16 +259,20 @@ def _from_scipy(law: Any) -> Distribution:
         )
         raise ValueError(Message(text, outside=outside))
     quantile = law.ppf if hasattr(law, "ppf") else law.icdf
-    hints = quantile(expit(np.linspace(-16, 16, 65)))
+    # A narrow cell around each end of the support saves the search for the jump there.
+    support = support[(support > 0) & (support < 1), None]
+    hints = (support + np.spacing(support) * (NARROWEST + 1) * np.array([-1, 1])).ravel()
+    if np.diff(first[1:-1]).max() > 0.1:  # The law is narrow beside the first cells.
+        hints = np.append(hints, quantile(expit(np.linspace(-16, 16, 65))))
     for _ in range(20):
         # The density alone can hide a narrow peak between the nodes. The cdf cannot.
         fitted = from_density(law.pdf, hints=hints, cdf=law.cdf, name="initial")
         edges, masses = fitted.cells.edges, fitted.cells.masses
         # The mass beside a pole came from the cdf as a whole, so it is compared as a whole.
-        atoms = np.flatnonzero(np.diff(edges) == 0)
-        starts = np.delete(np.arange(len(masses)), np.r_[atoms, atoms + 1])
-        edges, masses = np.append(edges[starts], edges[-1]), np.add.reduceat(masses, starts)
-        below = law.cdf(edges)
+        if (atoms := np.flatnonzero(np.diff(edges) == 0)).size:
+            starts = np.delete(np.arange(len(masses)), np.r_[atoms, atoms + 1])
+            edges, masses = np.append(edges[starts], edges[-1]), np.add.reduceat(masses, starts)
+        below = first[1:-1] if np.array_equal(edges, _FIRST_EDGES) else law.cdf(edges)
         missed = np.diff(below) - masses
         # A numerical cdf has noise of about 1e-8, and any cdf that of the rounding of x.
         lacking = np.flatnonzero(missed > 1e-8 + 8 * masses / floats_across(edges))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import lagrangian_wf as lwf
-from lagrangian_wf.results.cells import Cells
+from lagrangian_wf.results.cells import Cells, Spike
 
 Q = np.linspace(0.001, 0.999, 200)
 
@@ -181,3 +181,26 @@ def test_a_start_of_another_mass_is_told_the_fix():
 def test_bad_parts_are_refused(build, arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         getattr(lwf.Distribution, build)(*arguments)
+
+
+def test_scipys_tools_and_its_name_for_the_seed_work():
+    d, law = as_given(stats.beta(2, 5)), stats.beta(2, 5)
+    assert d.rvs(5, random_state=1).tolist() == d.rvs(5, rng=1).tolist()
+    draws = d.rvs(size=200, random_state=np.random.RandomState(0))
+    assert_allclose(draws, law.ppf(np.random.RandomState(0).random(200)), atol=1e-9)
+    assert stats.kstest(draws, d.cdf).pvalue == pytest.approx(stats.kstest(draws, law.cdf).pvalue)
+    with pytest.raises(TypeError, match="give only one"):
+        d.rvs(rng=1, random_state=1)
+
+
+@pytest.mark.parametrize(("a", "b"), [(2, 5), (0.01, 0.3), (1e-6, 2)])
+def test_the_heterozygosity_of_a_beta_law(a, b):
+    exact = 2 * a * b / ((a + b) * (a + b + 1))
+    assert as_given(stats.beta(a, b)).heterozygosity == pytest.approx(exact, rel=1e-8)
+
+
+def test_the_heterozygosity_of_wide_cells_and_spikes():
+    parabola = lwf.Distribution(cells=Cells([0, 1], [[1, 1.5, 0.5]]))  # Beta(3, 1).
+    spike = lwf.Distribution(spikes=(Spike(), Spike(2, 1, 3)))  # Beta(1, 3).
+    assert (parabola.heterozygosity, spike.heterozygosity) == pytest.approx((0.3, 0.3))
+    assert repr(parabola.cells) == "<Cells: 1 of degree 2, from 0 to 1>"

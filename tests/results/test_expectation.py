@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 from scipy.special import betaln, digamma
 
 import lagrangian_wf as lwf
@@ -126,3 +127,48 @@ def test_a_divergent_expectation_is_infinite(d, g, value):
 def test_what_floats_cannot_tell_warns(d, g):
     with pytest.warns(UserWarning, match="^g "):
         d.expect(g)
+
+
+@pytest.mark.parametrize(("lb", "ub"), [(None, 0.2), (1e-30, 1e-20), (0.3, 0.30001), (0.7, np.inf)])
+def test_an_interval(beta, lb, ub):
+    d, a, b = beta
+
+    def between(a):  # The integral of x^(a-1) (1-x)^(b-1).
+        if ub > 1:
+            return stats.beta.sf(lb, a, b) * np.exp(betaln(a, b))
+        if lb is None:
+            return stats.beta.cdf(ub, a, b) * np.exp(betaln(a, b))
+        return quad(lambda z: np.exp(a * z) * (1 - np.exp(z)) ** (b - 1), *np.log([lb, ub]))[0]
+
+    assert d.expect(lb=lb, ub=ub) == pytest.approx(between(a + 1) / np.exp(betaln(a, b)), abs=1e-9)
+    if between(a) / np.exp(betaln(a, b)) > 1e-12:
+        given = d.expect(lb=lb, ub=ub, conditional=True)
+        assert given == pytest.approx(between(a + 1) / between(a), rel=1e-6, abs=0)
+
+
+def test_an_interval_holds_the_atoms_at_its_ends_and_g_is_not_read_outside_it():
+    d = lwf.Distribution.from_histogram([0, 0.5, 0.5, 1], [1, 1, 1], lost=1)
+    assert d.expect() == pytest.approx(0.375)
+    assert d.expect(lambda x: 1, 0.5, 0.5) == pytest.approx(0.25)
+    assert d.expect(math.log, lb=0.5) == pytest.approx(-0.25)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"g": 3}, "g is 3"),
+        ({"lb": np.nan}, "lb is nan"),
+        ({"lb": 0.6, "ub": 0.4}, "lb is 0.6; give at most ub"),
+        ({"lb": 0.6, "conditional": True}, "no probability from lb = 0.6"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        lwf.Distribution.from_histogram([0, 0.5], [1]).expect(**arguments)
+
+
+def test_a_point_mass_where_g_has_no_value_is_named():
+    d = lwf.Distribution.from_histogram([0, 1], [1], lost=1)
+    with pytest.warns(UserWarning, match="g is nan at x = 0, which holds a point mass"):
+        assert np.isnan(d.expect(lambda x: x * np.log(x)))
+    assert d.expect(lambda x: x * np.log(x), lb=1e-300) == pytest.approx(-1 / 8)

@@ -77,3 +77,45 @@ def test_a_pole_whose_mass_floats_cannot_tell_warns():
 def test_a_density_without_a_finite_mass_is_refused(density, message):
     with pytest.raises(ValueError, match=message):
         as_distribution(density)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.uniform(0.2, 0.3),
+        stats.uniform(0.25, 1e-7),
+        stats.truncnorm(-1, 2, 0.4, 0.1),
+        stats.triang(0.3, 0.1, 0.7),
+        stats.norm(0.31, 1e-7),
+        stats.loguniform(1e-9, 0.5),
+        stats.beta(2, 1e5),
+    ],
+    ids=lambda law: law.dist.name,
+)
+def test_laws_with_jumps_kinks_and_narrow_peaks(law):
+    d, q = as_distribution(law), np.linspace(0.01, 0.99, 30)
+    assert d.cdf(law.ppf(q)) == pytest.approx(q, abs=1e-7)
+    assert d.mean == pytest.approx(law.mean(), rel=1e-8)
+
+
+def test_a_light_narrow_peak_on_a_wide_law_is_found_by_the_cdf():
+    class Mixture(stats.rv_continuous):
+        def _pdf(self, x):
+            return 0.999 + 0.001 * stats.norm.pdf(x, 0.3137, 1e-7)
+
+        def _cdf(self, x):
+            return 0.999 * x + 0.001 * stats.norm.cdf(x, 0.3137, 1e-7)
+
+    mean = as_distribution(Mixture(a=0, b=1)()).mean
+    assert mean == pytest.approx(0.999 * 0.5 + 0.001 * 0.3137, abs=1e-10)
+
+
+@pytest.mark.parametrize("law", [stats.beta(0.02, 0.2, 0.25, 0.75), stats.beta(0.3, 0.1, 0.3, 0.7)])
+def test_a_pole_at_1_that_scipy_reads_with_rounding(law):
+    assert as_distribution(law).mean == pytest.approx(law.mean(), abs=1e-9)
+
+
+@pytest.mark.parametrize("law", [stats.beta([1, 2], 2), stats.beta(-1, 2)])
+def test_a_law_with_bad_parameters_is_refused(law):
+    with pytest.raises(ValueError, match=r"^initial is .*one number for each parameter"):
+        as_distribution(law)
