@@ -32,7 +32,7 @@ _FIRST_EDGES = np.r_[
     0.5 ** np.arange(40, 8, -1), np.arange(1, 256) / 256, 1 - 0.5 ** np.arange(9, 41)
 ]
 _POLE = 2.0**23  # As END, beside a pole inside (0, 1) and in floats: 1e-9 of its position.
-_DEGREE = 8
+_DEGREE = 8  # Fits a smooth density on the first cells, with no halving.
 _TO_VALUES = legendre.legvander(np.linspace(-1, 1, 4 * _DEGREE + 1), _DEGREE)  # Across a cell.
 _ACCURACY = 1e-8  # Of the polynomial in a cell, relative to the cell's mass.
 _MAX_CELLS = 200_000  # Only a density with detail at every scale needs more.
@@ -197,7 +197,7 @@ def _with_pole(
     low, high = pole - reach, pole + reach
     near, middle, far = density(pole + reach * np.outer([1, 2, 4], [-1, 1]))
     powers, checks = (
-        np.array([_power(name, pole, *pair, least=1e-6) for pair in zip(*values, strict=True)])
+        np.array([_power(name, pole, *pair, minimum=1e-6) for pair in zip(*values, strict=True)])
         for values in ((middle, near), (far, middle))
     )
     masses = near * reach / powers
@@ -225,15 +225,15 @@ def _with_pole(
     )
 
 
-def _power(name: str, x: float, far: float, near: float, least: float = 1e-9) -> float:
+def _power(name: str, x: float, far: float, near: float, minimum: float = 1e-9) -> float:
     """The p of distance^(p - 1), from the density at some distance from x and at half of it.
 
-    A p under `least` cannot be told from 0, where the mass is infinite.
+    A p under `minimum` cannot be told from 0, where the mass is infinite.
     """
     if far == 0 or near == 0:
         return 1.0
     power = 1 + float(np.log2(far / near))
-    if power < least:
+    if power < minimum:
         text = (
             "{argument} grows as distance^{exponent:.3g} near x = {x:.6g}, as if its mass is "
             "infinite; give a density with a power above -1"
