@@ -2,22 +2,26 @@
 
 import math
 import os
+import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
-from functools import reduce
-from itertools import zip_longest
+from contextlib import contextmanager
+from itertools import tee, zip_longest
 from typing import Any, NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
-from lagrangian_wf._base import ConvergenceError, count, output_times, show
-from lagrangian_wf._messages import Message
-from lagrangian_wf.batch.columns import SETTINGS, doubts, parse, setting_of
+from lagrangian_wf._base import ConvergenceError, output_times, show
+from lagrangian_wf._messages import Message, Name, message_of
+from lagrangian_wf.batch.cells import parse
+from lagrangian_wf.batch.columns import doubts, setting_of
 from lagrangian_wf.batch.tables import Table
-from lagrangian_wf.batch.workers import available_cores, in_order
+from lagrangian_wf.batch.workers import map_in_order
 from lagrangian_wf.genetics.population import collecting_caveats
-from lagrangian_wf.genetics.settings import Run
+from lagrangian_wf.genetics.settings import SETTINGS, Run
 
 Row = dict[Any, Any]
 
@@ -26,7 +30,6 @@ _RESULTS = (
     "error_estimate", "warning", "error",
 )  # fmt: skip
 _REQUIRED = (("size", "demes"), ("initial",), ("generations", "start"))  # One of each group.
-_MAX_WORKERS = 10_000  # Beyond any cluster that rows of milliseconds could keep busy.
 
 
 class _Entry(NamedTuple):
@@ -47,62 +50,93 @@ def run_batch(
     progress: bool = False,
     **defaults: Any,
 ) -> Iterator[Row]:
-    """Evolve one population a row, and yield a dictionary for each row and generation, in order.
+    """Evolve one population for each row of a table, in parallel.
 
-    `rows` is the path of a table, a `pandas.DataFrame`, or any iterable of dictionaries. Columns
-    are named as the flags of `lagrangian-wf evolve`, `defaults` fill in for those that are missing
-    or empty, and other columns are passed through. A row that fails says why under "error", and
-    the rest go on. Nothing is solved until the results are asked for, as by `list`.
+    A row that fails says why under "error", and the rest go on. Nothing is solved until the
+    results are asked for, as by `list`.
 
-    The work goes to `workers` local processes, one a core by default. With an `executor`, such as
-    Dask's `client.get_executor()`, `workers` is how many it has to keep busy. `encoding` names a
-    table's code page, and `progress` shows a bar on a terminal.
+    Parameters
+    ----------
+    rows : path, pandas.DataFrame or iterable of dict
+        Columns are named as the flags of `lagrangian-wf evolve`, in the units of `Population`:
+        `size`, `s`, `initial`, `generations` and so on. Other columns are passed through.
+    executor : concurrent.futures.Executor, optional
+        Takes the place of the local processes. For Dask it is `client.get_executor()`.
+    workers : int, optional
+        The number of local processes, one a core by default; 1 uses only this process. With an
+        `executor`, the number of workers that it has to keep busy.
+    encoding : str, optional
+        The code page of a file that is not in Unicode, such as "cp1250".
+    progress : bool, default False
+        Show a bar, if standard error is a terminal.
+    **defaults
+        Settings for the rows in which that column is missing or empty.
+
+    Returns
+    -------
+    iterator of dict
+        One for each row and generation, in order. It has the row's own columns, then `generation`,
+        `lost`, `fixed`, `mean`, `variance`, `heterozygosity`, `sample_probabilities`,
+        `error_estimate`, `warning` and `error`, with None where there is nothing to say.
+
+    Examples
+    --------
+    >>> rows = [{"size": 100}, {"size": 1000}]
+    >>> for row in lwf.run_batch(rows, workers=1, initial=0.5, generations=200):
+    ...     print(row["size"], round(row["heterozygosity"], 3))
+    100 0.184
+    1000 0.452
     """
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(
-            f"executor is {show(executor)}; give a concurrent.futures.Executor, such as "
-            "client.get_executor() for Dask"
-        )
-    workers = available_cores() if workers is None else count("workers", workers, 1, _MAX_WORKERS)
-    for name, value in defaults.items():
-        _check_default(name, value)
+    defaults = {name: _default(name, value) for name, value in defaults.items()}
     total: int | None
     if isinstance(rows, str | os.PathLike):
-        table = Table(rows, encoding)
-        _review(table.header, defaults, table.doubts.values())
+        table = Table(rows, SETTINGS, encoding)
+        assumed = list(table.doubts.values())
+        if table.totals:
+            assumed.append(f"line {table.totals} looks like a row of totals, but is run as a model")
+        _review(table.header, defaults, assumed)
         entries, total = _from_table(table, defaults), table.length
     else:
         entries = _from_mappings(rows, defaults)
         total = len(rows) if isinstance(rows, Sized) else None
-    outcomes = in_order(_solve, ((entry, entry.settings) for entry in entries), executor, workers)
+    # The columns that are passed through stay here, so they need not be fit for pickle.
+    kept, sent = tee(entries)
+    outcomes = map_in_order(_solve, (entry.settings for entry in sent), executor, workers)
     shown = (
         tqdm(outcomes, total=total, unit="row", leave=False, disable=None) if progress else outcomes
     )
-    return (row for entry, outcome in shown for row in _results(entry, outcome))
+    pairs = zip(shown, kept, strict=True)
+    return (row for outcome, entry in pairs for row in _results(entry, outcome))
 
 
-def _check_default(name: str, value: Any) -> None:
-    """Refuse a bad default once, and not in every row, by trying it where nothing happens."""
+def _default(name: str, value: Any) -> Any:
+    """Refuse a bad default once, and not in every row, by trying it in a run of 0 generations."""
     if name not in SETTINGS:
         raise TypeError(f"{name} is not a setting; give any of {', '.join(SETTINGS)}")
+    value = _value(name, value, ".")
     if name == "generations":
         output_times(name, value)
     elif name not in ("demes", "deme", "start"):
         idle: Row = {"size": 1, "migrant_frequency": 0, "initial": 0, "generations": 0}
-        _evolve(**idle | {name: value})
+        _solve(idle | {name: value})
+    return value
+
+
+def _value(name: str, cell: Any, decimal: str | None) -> Any:
+    return parse(name, SETTINGS[name], cell.strip(), decimal) if isinstance(cell, str) else cell
 
 
 def _review(columns: Iterable[Any], defaults: Row, earlier: Iterable[str] = ()) -> None:
     """Raise or warn about what is wrong with the columns themselves."""
     for doubt in (*earlier, *doubts(columns)):
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(UserWarning(doubt), stacklevel=3)
     _require({*map(setting_of, columns), *defaults}, "a column of that name, or one for all rows")
 
 
-def _require(given: Iterable[str | None], mend: str) -> None:
+def _require(given: Iterable[str | None], fix: str) -> None:
     for names in _REQUIRED:
         if set(names).isdisjoint(given):
-            raise ValueError(f"{names[0]} is missing; give {mend}")
+            raise ValueError(f"{names[0]} is missing; give {fix}")
 
 
 def _from_table(table: Table, defaults: Row) -> Iterator[_Entry]:
@@ -150,15 +184,16 @@ def _entry(
         if name := setting_of(column):
             try:
                 if not _is_blank(value):
-                    is_text = isinstance(value, str)
-                    settings[name] = parse(name, value.strip(), decimal) if is_text else value
+                    settings[name] = _value(name, value, decimal)
                 columns[name] = settings.get(name)
             except ValueError as error:
                 columns[name] = value
                 problems.append(error)
         else:
-            while column in columns or column in _RESULTS:
+            if column in columns or column in _RESULTS:
                 column = f"input_{column}"
+            while column in columns:
+                column = f"{column}_{len(columns) + 1}"
             columns[column] = value
     return _Entry(place, columns, problems[0] if problems else settings)
 
@@ -166,41 +201,71 @@ def _entry(
 def _is_blank(value: Any) -> bool:
     if isinstance(value, str):
         return not value.strip()
-    return value is None or (isinstance(value, float) and math.isnan(value))  # As pandas has it.
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    pandas = sys.modules.get("pandas")  # If it is not loaded, the value is none of its own.
+    return value is None or (pandas is not None and (value is pandas.NA or value is pandas.NaT))
 
 
-def _solve(settings: Row | Exception) -> list[Row] | Exception:
-    """What a worker does. Anything that a row raises is that row's result."""
+def _solve(settings: Row | Exception) -> list[Row]:
+    """What a worker does with one row."""
     if isinstance(settings, Exception):
-        return settings
-    try:
-        _require(settings, "it in this row")
-        return _evolve(**settings)
-    except Exception as error:
-        return error
+        raise settings
+    _require(settings, "it in this row")
+    with _collecting_warnings() as found:
+        rows = _summaries(Run.from_settings(**settings))
+    warning = ". Also, ".join(dict.fromkeys(map(_with_columns, found))) or None
+    return [row | {"warning": warning} for row in rows]
 
 
-def _evolve(**settings: Any) -> list[Row]:
-    with collecting_caveats() as caveats:
-        run = Run.from_settings(**settings)
-        solution = run.solve()
-    warning = reduce(_both, caveats) if caveats else None
+def _summaries(run: Run) -> list[Row]:
+    solution = run.solve()
     columns, n = solution.columns(), run.sample
     return [
         {name: float(column[index]) for name, column in columns.items()}
-        | {"error_estimate": solution.error_estimate, "warning": warning}
+        | {"error_estimate": solution.error_estimate}
         | {"sample_probabilities": n and solution[index].sample_probabilities(n).tolist()}
         for index in range(len(solution))
     ]
 
 
-def _both(first: str, second: str) -> str:
-    return Message("{first}. Also, {second}", first=first, second=second)
+@contextmanager
+def _collecting_warnings() -> Iterator[list[str]]:
+    """The warnings of one row.
+
+    Python cannot catch warnings in several threads at once. Outside the main thread the list has
+    only those of `Population`, and the rest are shown as usual.
+    """
+    with collecting_caveats() as found:
+        if threading.current_thread() is not threading.main_thread():
+            yield found
+            return
+        with warnings.catch_warnings():
+            usual = warnings.showwarning
+
+            def collect(warning: Any, *details: Any) -> None:
+                if threading.current_thread() is threading.main_thread():
+                    found.append(message_of(warning))
+                else:
+                    usual(warning, *details)
+
+            warnings.showwarning = collect  # type: ignore[assignment]
+            yield found
+
+
+def _with_columns(message: str) -> str:
+    """Plain text, which names the column that runs the chain and not the method."""
+
+    def as_column(value: Any) -> Any:
+        is_chain = isinstance(value, Name) and value.name == "evolve_discrete"
+        return Name("discrete", True) if is_chain else value
+
+    return str(message.reworded(as_column)) if isinstance(message, Message) else message
 
 
 def _results(entry: _Entry, outcome: list[Row] | BaseException) -> Iterator[Row]:
     if isinstance(outcome, BaseException):
-        speaks = isinstance(outcome, ValueError | TypeError | OSError | ConvergenceError)
-        reason = str(outcome) if speaks else f"{type(outcome).__name__}: {outcome}"
+        is_clear = isinstance(outcome, ValueError | TypeError | OSError | ConvergenceError)
+        reason = str(outcome) if is_clear else f"{type(outcome).__name__}: {outcome}"
         outcome = [{"error": f"{entry.place}: {reason}"}]
     return (entry.columns | dict.fromkeys(_RESULTS) | result for result in outcome)

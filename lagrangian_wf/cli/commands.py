@@ -1,5 +1,6 @@
 """What each command does. It takes the flags that were given, and returns the exit status."""
 
+import logging
 import math
 import sys
 import warnings
@@ -119,6 +120,8 @@ def _connect(address: str) -> Any:
         raise ImportError(
             '--scheduler needs the "dask" extra; in the source folder, pip install ".[dask]"'
         ) from error
+    for library in ("distributed", "tornado"):  # They log a traceback for each row that is cut off.
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout="10s", set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,10 +1,13 @@
 """Batches: the same numbers in the same order on any workers, whatever goes wrong in one row."""
 
 import itertools
+import json
 import multiprocessing
 import os
 import subprocess
 import sys
+import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -51,7 +54,10 @@ def test_dask_gives_the_same(serial, tmp_path, capsys):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
         with Client(cluster) as client:
-            assert list(lwf.run_batch(ROWS, executor=client.get_executor(), **RUN)) == serial
+            rows = [{"size": threading.Lock()}, *ROWS]
+            unpicklable, *rest = lwf.run_batch(rows, executor=client.get_executor(), **RUN)
+            assert unpicklable["error"].startswith("row 1: pickle cannot send it")
+            assert rest == serial
         flags = ["--initial=0.3", "--generations=20,50", "--tolerance=1e-3", "--scheduler"]
         assert main(["batch", str(tmp_path / "models.csv"), *flags, cluster.scheduler_address]) == 0
     lost = [float(line.split(",")[3]) for line in capsys.readouterr().out.splitlines()[1:]]
@@ -106,7 +112,58 @@ def test_rows_are_read_only_a_little_ahead():
 def test_rows_may_carry_terms():
     rows = [{"size": 100, "terms": [lwf.Mutation(gain=0.01)]}]
     (row,) = lwf.run_batch(rows, workers=1, initial=0.5, generations=10)
+    assert "give the Population gain and loss" in row["warning"]
     assert row["mean"] == pytest.approx(1 - 0.5 * np.exp(-0.1), abs=1e-5)
+
+
+def doubtful(generation):
+    warnings.warn("a guessed size", stacklevel=1)
+    return 10
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_each_row_has_its_own_warnings(workers, recwarn):
+    rows = [{"size": doubtful}, {"size": 100}, {"size": doubtful}]
+    first, plain, last = (
+        row["warning"] for row in lwf.run_batch(rows, workers=workers, initial=0, generations=1)
+    )
+    assert first == last
+    assert type(first) is str
+    assert first.count("a guessed size") == first.count("discrete=True") == 1
+    assert plain is None
+    assert not recwarn
+
+
+def test_threads_keep_their_warnings_apart():
+    with ThreadPoolExecutor(2) as executor:
+        rows = lwf.run_batch([{"size": 10}, {"size": 100}] * 5, executor=executor, **RUN)
+        assert [bool(row["warning"]) for row in rows] == [True, True, False, False] * 5
+
+
+@pytest.mark.parametrize("empty", [None, "", np.nan, np.float32("nan"), pd.NA, pd.NaT], ids=repr)
+def test_an_empty_cell_takes_the_default(empty):
+    rows = [{"size": 100, "initial": empty, "discrete": empty}]
+    (row,) = lwf.run_batch(rows, workers=1, initial=0.25, generations=0)
+    assert (row["initial"], row["mean"], row["error"]) == (0.25, 0.25, None)
+
+
+def test_a_frame_with_nullable_types(serial):
+    frame = pd.DataFrame(ROWS).assign(initial=[0.3, None] * 3).convert_dtypes()
+    found = lwf.run_batch(frame, workers=1, **RUN)
+    assert [row["lost"] for row in found] == [row["lost"] for row in serial]
+
+
+def test_a_default_in_text_is_read_as_a_cell_is():
+    (row,) = lwf.run_batch([{"size": 100}], workers=1, initial="50%", generations=10, discrete="no")
+    assert row["heterozygosity"] == pytest.approx(0.5 * np.exp(-10 / 200), abs=1e-5)
+
+
+def test_a_number_too_large_for_a_float_stays_text_in_json(tmp_path, capsys):
+    (tmp_path / "models.csv").write_text("size,initial,generations\n1e999,0.5,1\n")
+    assert main(["batch", str(tmp_path / "models.csv"), "--format=json", "--workers=1"]) == 2
+    (row,) = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert row["size"] == "1e999"
+    assert "size is '1e999'" in row["error"]
 
 
 def test_rows_choose_their_own_model(tmp_path):

@@ -1,8 +1,13 @@
 """Tables as people save them mean what a clean one means, or the doubt is named."""
 
+import gzip
+import io
+
 import pytest
 
 import lagrangian_wf as lwf
+from lagrangian_wf.batch.cells import parse
+from lagrangian_wf.batch.tables import Table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -123,6 +128,10 @@ def test_a_bad_cell_is_named_and_spoils_only_its_row(read, line, message):
         ("1000,0.1,5\n", "no header"),
         (CLEAN.split()[0], "no rows"),
         (b"PK\x03\x04rest", "save the table as CSV"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "an archive"),
+        pytest.param(CLEAN + "x" * 1_000_001, "line 4 has over 1,000,000", id="long line"),
+        pytest.param(CLEAN + "x" * 131_073, "line 4: .*131072.*shorten", id="long cell"),
+        pytest.param("size," + "x," * 10_000, "at most 10,000", id="many columns"),
         (CLEAN.replace("Café", '"Café'), "line 2: a quote is never closed"),
         (CLEAN.replace("site", "Size"), "two columns are named size"),
         (CLEAN.replace("site", "migraton"), "'migraton' looks like migration"),
@@ -141,8 +150,43 @@ def test_a_column_that_may_be_a_setting_is_reported(read, name):
         read(CLEAN.replace("site", name))
 
 
+def test_a_last_row_of_totals_is_reported(read):
+    with pytest.warns(UserWarning, match="line 4 looks like a row of totals"):
+        read(CLEAN + "Total:,21000,-0.004,0.625,0\n")
+    assert len(read(CLEAN.replace("Café", "Total"))) == 2
+
+
 def test_no_column_overwrites_another(read):
     (row,) = read(",mean,id,id,size,initial,generations\n7,old,007,b,100,0.5,0\n")
     passed = {"column_1": "7", "input_mean": "old", "id": "007", "input_id": "b"}
     assert row.items() >= passed.items()
     assert row["mean"] == 0.5
+
+
+def test_many_columns_of_one_name_are_all_kept(read):
+    (row,) = read("size,initial,generations" + ",id" * 50 + "\n100,0.5,0" + ",x" * 50)
+    assert list(row.values()).count("x") == 50
+    assert max(map(len, row)) < 30
+
+
+def test_the_reader_serves_other_columns_than_a_batch_has(tmp_path):
+    (tmp_path / "counts.csv").write_text("Counts\nLocus;Count;Depth\nrs1;1.200;0,5\n")
+    table = Table(tmp_path / "counts.csv", {"locus": "text", "count": "number", "depth": "number"})
+    assert (table.header, table.length) == (["Locus", "Count", "Depth"], 1)
+    assert list(table) == [(3, ["rs1", "1.200", "0,5"])]
+    assert parse("count", "number", "1.200", table.decimal) == 1200
+
+
+def test_standard_input_is_read_and_leaves_no_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode())))
+    assert meaning(list(lwf.run_batch("-", workers=1))) == MEANING
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_stream_without_lines_is_refused_before_its_end(monkeypatch):
+    stream = io.BytesIO(bytes(20_000_000))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(stream))
+    with pytest.raises(ValueError, match="over 1,000,000 characters"):
+        lwf.run_batch("-")
+    assert stream.tell() < 10_000_000
