@@ -6,6 +6,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lagrangian_wf._threads import one_blas_thread
+from lagrangian_wf.batch.workers import map_in_order
+from lagrangian_wf.genetics.chain import run_chain
 
 
 def threads():
@@ -41,3 +43,18 @@ def test_the_last_thread_to_leave_restores():
     leave.set()
     other.join()
     assert (meanwhile, threads()) == ({1}, {2})
+
+
+def test_the_chain_has_one_thread():
+    seen = set()
+    run_chain(lambda g: 4, lambda x, g: seen.update(threads()) or x, 0.5, [1])
+    assert (seen, threads()) == ({1}, {2})
+
+
+def threads_for(item):
+    return threads()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_shared_work_has_one_thread(workers):
+    assert list(map_in_order(threads_for, [0], workers=workers)) == [{1}]

@@ -205,7 +205,7 @@ def _dask_trouble(executor: Executor) -> str | None:
 
 
 def _start_worker(ending: Any) -> None:
-    """Make a worker die of Ctrl-C without a traceback, and outlive neither its pool nor its parent."""
+    """Make a worker die of Ctrl-C without a traceback, and end with its pool or its parent."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     parent: Any = multiprocessing.parent_process()
 

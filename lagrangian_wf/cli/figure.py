@@ -27,16 +27,22 @@ def draw(
     solution: lwf.Solution,
     run: Callable[[np.ndarray], lwf.Solution],
 ) -> None:
-    """The distributions that were asked for, beside the whole way there, which `run` solves."""
+    """The distributions that were asked for, beside their history, which `run` solves.
+
+    Many of them are drawn as one picture of the density over time.
+    """
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 4.5), layout="constrained")
     figure.suptitle(textwrap.fill(str(population).strip("<>"), 110))
     left, right = figure.subplots(1, 2)
-    last = len(solution) - 1
-    for index in np.unique(np.linspace(last, 0, _MAX_CURVES).round().astype(int)):
-        lwf.plot.distribution(solution[index], left, f"generation {solution.times[index]:g}")
     whole_generations = np.linspace(0, solution.times[-1], _HISTORY_POINTS) // 1
-    lwf.plot.history(run(np.union1d(whole_generations, solution.times)), right)
+    history = run(np.union1d(whole_generations, solution.times))
+    if len(solution) > _MAX_CURVES:
+        lwf.plot.evolution(history, left)
+    else:
+        for generation, distribution in zip(solution.times, solution, strict=True):
+            lwf.plot.distribution(distribution, left, f"generation {generation:g}")
+    lwf.plot.history(history, right)
     with writing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

@@ -17,11 +17,18 @@ from lagrangian_wf.genetics.demes_files import read_graph
 from lagrangian_wf.model.schedules import Schedule, Steps
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class DemeSizes(Steps):
     """Sizes that are known only up to generation `end`: the present, or the deme's extinction."""
 
     end: float
+
+    def __repr__(self) -> str:
+        epochs = f"{len(self.times)} epoch{'s' * (len(self.times) != 1)}"
+        return (
+            f"<Sizes from a Demes model: {epochs}, from {self(0):g} in generation 0 to "
+            f"{self(self.end):g} in generation {self.end:.10g}>"
+        )
 
     def of_generation(self, generation: int) -> float:
         """The size of one discrete generation.

@@ -89,6 +89,17 @@ def test_saving_and_plotting(run):
     assert Path("run.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize(
+    ("generations", "is_picture"), [("1,2,3,4,5", False), ("1,2,3,4,5,6", True)]
+)
+def test_many_generations_are_drawn_as_one_picture(run, monkeypatch, generations, is_picture):
+    drawn, evolution = [], lwf.plot.evolution
+    monkeypatch.setattr(lwf.plot, "evolution", lambda *given: drawn.append(evolution(*given)))
+    run(f"evolve --size 5 --initial 0.5 --discrete --generations {generations} --plot run.svg")
+    assert bool(drawn) == is_picture
+    assert "<svg" in Path("run.svg").read_text("utf-8")
+
+
 def test_a_plot_that_fails_leaves_the_old_picture(run, monkeypatch):
     def fill_the_disk(figure, file, **options):
         file.write(b"half")

@@ -263,3 +263,8 @@ def test_no_invalid_file_shows_python(tmp_path):
             assert not re.search(internals, str(error)), text
             refused += 1
     assert refused > 150
+
+
+def test_the_sizes_have_a_short_repr():
+    size = lwf.Population.from_demes(DATA / "last_generation.yaml", start=10).size
+    assert "2 epochs, from 200 in generation 0 to 2 in generation 10>" in repr(size)
