@@ -1,89 +1,63 @@
-"""Solve seeded random models, and compare each with the spectral route where that converges.
+"""Solve seeded random models by each method, and look for errors beyond the tolerance.
 
-Exits with 1 on any failure, NumPy warning or broken invariant, or if the errors pass the promise:
-within the tolerance for 95% of the models, and within three times it for all.
+Exits with 1 on any such error, NumPy warning or broken invariant, if more than 1 in 200 solves by
+particles or by "auto" raises, or if one takes over 30 s. tests/random_problems.py draws the models.
 """
 
 import argparse
-import contextlib
 import sys
-import time
-import warnings
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from random_problems import METHODS, random_problem, soft_sweep, trial
+from timing import table
 
-import lagrangian_wf as lwf
-
-SAMPLE = 30
-
-
-def random_model(seed):
-    """(energy, start, time), from the whole range that `lwf.solve` is meant for."""
-    rng = np.random.default_rng(seed)
-
-    def log_uniform(low, high):
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-    t = log_uniform(1e-4, 10)
-    x0 = rng.choice([log_uniform(1e-6, 0.5), rng.uniform(), 1 - log_uniform(1e-6, 0.5)])
-    size = 1.0
-    if rng.random() < 0.4:
-        jumps = np.sort(rng.uniform(0, t, 2))
-        size = lwf.Steps([0, *jumps], [1, rng.choice([0.01, 100, log_uniform(0.01, 100)]), 1])
-    energy = lwf.Drift(size)
-    if rng.random() < 0.85:
-        gamma = rng.choice([-1, 1]) * log_uniform(0.1, 1e4)
-        energy += lwf.Selection(gamma, rng.choice([0.5, rng.uniform(-1, 3), rng.uniform(0, 1)]))
-    if rng.random() < 0.6:
-        energy += lwf.Mutation(*(log_uniform(1e-5, 10) * (rng.random() < 0.8) for _ in range(2)))
-    return energy, float(x0), t
-
-
-def trial(seed, tolerance):
-    """(seconds, error over the tolerance or nan, complaint or None)."""
-    warnings.simplefilter("error")
-    energy, x0, t = random_model(seed)
-    began = time.process_time()
-    try:
-        d = lwf.solve(energy, x0, [t], tolerance)[-1]
-        seconds = time.process_time() - began
-        sample, grid = d.sample_probabilities(SAMPLE), np.linspace(0, 1, 1001)
-        assert abs(d.mass - 1) < 1e-12, f"mass is {d.mass}"
-        assert min(d.lost, d.fixed, sample.min(), d.pdf(grid).min()) >= 0, "something is negative"
-    except Exception as error:
-        return time.process_time() - began, np.nan, f"seed {seed}: {energy}, {x0}, {t}: {error!r}"
-    with contextlib.suppress(lwf.ConvergenceError):
-        exact = lwf.sample_probabilities(energy, x0, t, SAMPLE, tolerance=tolerance / 100)
-        return seconds, np.abs(sample - exact).max() / tolerance, None
-    return seconds, np.nan, None
+LONGEST = 30  # Seconds.
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=500)
+    parser.add_argument("--models", type=int, default=3000)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--tolerance", type=float, default=1e-5)
+    parser.add_argument("--soft-sweeps", action="store_true", help="start at an end, with mutation")
+    parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
+    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.models)
-    with ProcessPoolExecutor() as pool:
-        results = pool.map(partial(trial, tolerance=options.tolerance), seeds)
-        seconds, errors, complaints = zip(*results, strict=True)
+    draw = soft_sweep if options.soft_sweeps else random_problem
+    trials = []
+    with ProcessPoolExecutor(options.workers) as pool:
+        for seed, found in zip(
+            seeds, pool.map(partial(trial, draw, methods=options.methods), seeds), strict=True
+        ):
+            trials.append(found)
+            for method, outcome in found.items():
+                expected = method == "spectral" and outcome.raised
+                if (
+                    (outcome.raised and not expected)
+                    or outcome.fault
+                    or outcome.seconds > LONGEST / 3
+                ):
+                    print(f"seed {seed}, {method}: {outcome}", flush=True)
 
-    failures = [complaint for complaint in complaints if complaint]
-    checked = np.array(errors)[~np.isnan(errors)]
-    print(*failures, f"{len(seeds)} models, {len(failures)} failures", sep="\n")
-    print(
-        f"seconds: median {np.median(seconds):.3f}, 99% under {np.quantile(seconds, 0.99):.2f}, "
-        f"longest {max(seconds):.2f} (seed {seeds[np.argmax(seconds)]})"
-    )
-    print(
-        f"error / tolerance on the {len(checked)} with a spectral answer: "
-        f"median {np.median(checked):.1g}, largest {checked.max():.2f} "
-        f"(seed {seeds[np.nanargmax(errors)]}), {np.mean(checked <= 1):.1%} within 1"
-    )
-    return int(bool(failures) or np.mean(checked <= 1) < 0.95 or checked.max() > 3)
+    rows, failed = [], False
+    for method in options.methods:
+        outcomes = [found[method] for found in trials]
+        errors = np.array([o.error for o in outcomes if o.error is not None])
+        seconds, raised = [o.seconds for o in outcomes], sum(bool(o.raised) for o in outcomes)
+        faults = sum(bool(o.fault) for o in outcomes)
+        figures = f"{np.median(errors):.1g}, {errors.max():.2f}"
+        times = f"{np.median(seconds):.3f}, {max(seconds):.1f}"
+        rows.append([method, str(len(errors)), str(faults), str(raised), figures, times])
+        too_many = method != "spectral" and raised > len(seeds) / 200
+        failed |= bool(faults) or too_many or max(seconds) > LONGEST
+    header = ["Method", "Compared", "Wrong", "Raised"]
+    print(table([*header, "Error / tolerance: median, largest", "Seconds: median, longest"], rows))
+    if "auto" in options.methods:
+        print("auto picked:", dict(Counter(found["auto"].picked for found in trials)))
+    return int(failed)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ LAYERS = [
     ["grids"],
     ["particles"],
     ["particles.adaptive"],
-    ["particles.solver"],
+    ["particles.loop", "particles.solver"],
     ["solving"],
     ["genetics"],
     ["baselines", "batch", "inference", "paper", "plot", "testing"],

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from lagrangian_wf._base import Array, count, output_times, positive
+from lagrangian_wf.grids.birth_death import BirthDeath
 from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
 from lagrangian_wf.model.timeline import just_before, timeline
 from lagrangian_wf.results.assembly import shared_onto
@@ -32,6 +32,24 @@ def finite_volumes(
 
     `lost` and `fixed` are the masses of the end cells, and `boundary_density` is f there. Steps
     are shortened to land on `times` and on the model's jumps. The error is not estimated.
+
+    Parameters
+    ----------
+    energy, initial, times
+        As for `lwf.solve`.
+    cells : int
+        The number of cells, up to 100,000.
+    step : float
+        The longest time step, in 4N generations.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> lwf.baselines.finite_volumes(lwf.Drift(), 0.4, [1]).fixed.round(2)
+    array([0.3])
     """
     energy, start = as_energy(energy), as_distribution(initial)
     times = output_times("times", times)
@@ -52,17 +70,16 @@ def finite_volumes(
         for done in range(steps):
             if done == 0 or not stepwise:
                 t = min(begin + (done + 1) * length, just_before(end))
-                left, right = length * _rates(energy, nodes, t)
-                factors = lapack.dgttrf(-right[:-1], 1 + left + right, -left[1:])[:-1]
+                resolvent = _central_chain(energy, nodes, t).resolvent(1 / length)
                 stats["factorizations"] += 1
-            masses = lapack.dgttrs(*factors, masses)[0]
+            masses = resolvent(masses) / length
         stats["steps"] += steps
         if end in wanted:
             saved[end] = _distribution(nodes, masses)
     return Solution(times, [saved[t] for t in times], stats=stats, model=energy.describe())
 
 
-def _rates(energy: EnergyFunctional, nodes: Array, t: float) -> Array:
+def _central_chain(energy: EnergyFunctional, nodes: Array, t: float) -> BirthDeath:
     """How fast each node's mass flows left and right: a/(size h^2) -+ b/2h.
 
     A negative rate makes the density oscillate. Beside an end with size * inflow above 2 there is
@@ -75,14 +92,14 @@ def _rates(energy: EnergyFunctional, nodes: Array, t: float) -> Array:
     x = nodes[1:-1].clip(_INFLOW_ZONE if at_0 else 0, 1 - _INFLOW_ZONE if at_1 else 1)
     needed = size * (np.abs(velocity[1:-1]) / (2 * x * (1 - x))).max()
     if not needed * _SLACK <= cells:
-        mend = f"give over {needed:,.0f} cells, or " if needed < MAX_CELLS else ""
+        fix = f"give over {needed:,.0f} cells, or " if needed < MAX_CELLS else ""
         raise ValueError(
             f"cells is {cells:,}, too few for the velocity of {energy!r} at t = {t:g}, so the "
-            f"central scheme would oscillate; {mend}use lwf.solve"
+            f"central scheme would oscillate; {fix}use lwf.solve"
         )
     transport = velocity * cells / 2
     diffusion = np.maximum(nodes * (1 - nodes) * cells**2 / size, np.abs(transport))
-    return np.array([diffusion - transport, diffusion + transport])
+    return BirthDeath(up=(diffusion + transport)[:-1], down=(diffusion - transport)[1:])
 
 
 def _distribution(nodes: Array, masses: Array) -> Distribution:

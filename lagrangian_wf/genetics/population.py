@@ -22,8 +22,9 @@ from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
 from lagrangian_wf.model.forces import Migration, Mutation, Selection
 from lagrangian_wf.model.schedules import Schedule
 from lagrangian_wf.results.fitting import Initial
-from lagrangian_wf.results.solution import Solution
-from lagrangian_wf.solving.driver import solve
+from lagrangian_wf.results.solution import Solution, summaries_of
+from lagrangian_wf.results.summary import NEAR_0, NEAR_1, Margin, no_margin
+from lagrangian_wf.solving.driver import Method, solve_with_margin
 from lagrangian_wf.theory.absorption import absorption_time, fixation_probability
 
 _collected: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
@@ -136,7 +137,13 @@ class Population(Parameters):
             terms.append(Migration(scaled("migration", unit), scaled("migrant_frequency")))
         return EnergyFunctional([*terms, *(PerGeneration(term, unit) for term in self.terms)])
 
-    def evolve(self, initial: Initial, generations: ArrayLike, tolerance: float = 1e-5) -> Solution:
+    def evolve(
+        self,
+        initial: Initial,
+        generations: ArrayLike,
+        tolerance: float = 1e-5,
+        method: Method = "particles",
+    ) -> Solution:
         """The distribution of the frequency of A over time, by the diffusion.
 
         It warns where the diffusion is a poor model: in a small population or under strong forces.
@@ -149,6 +156,8 @@ class Population(Parameters):
             When to report, in increasing order.
         tolerance : float, default 1e-5
             The largest absolute error, as in `lwf.solve`.
+        method : {"particles", "spectral", "auto"}
+            As in `lwf.solve`. "auto" is the quickest.
 
         Returns
         -------
@@ -160,12 +169,7 @@ class Population(Parameters):
         >>> lwf.Population(size=1000, s=0.005).evolve(0.1, [100, 500]).mean.round(3)
         array([0.153, 0.472])
         """
-        times = self._generations(generations)
-        caveat = caveats.about_run(self, times[-1])
-        with self._own_words():
-            solution = solve(self.energy, initial, times / self.time_unit, tolerance)
-        _warn(caveat)
-        return self._labelled(solution, times)
+        return self._evolve(initial, generations, tolerance, method, no_margin)
 
     def evolve_discrete(self, initial: Initial, generations: ArrayLike) -> Solution:
         """The same by the Wright-Fisher chain, which is exact but needs a `size` of at most 2500.
@@ -246,6 +250,22 @@ class Population(Parameters):
         _warn(caveats.about_run(self, 0.0))
         return self.time_unit * time
 
+    def _evolve(
+        self,
+        initial: Initial,
+        generations: ArrayLike,
+        tolerance: float,
+        method: str,
+        margin: Margin,
+    ) -> Solution:
+        times = self._generations(generations)
+        caveat = caveats.about_run(self, times[-1])
+        with self._own_words():
+            scaled = times / self.time_unit
+            solution = solve_with_margin(self.energy, initial, scaled, tolerance, method, margin)
+        _warn(caveat, stacklevel=4)
+        return self._labelled(solution, times)
+
     def _generations(self, generations: ArrayLike, whole: bool = False) -> Array:
         times = output_times("generations", generations)
         if isinstance(self.size, DemeSizes):
@@ -277,6 +297,19 @@ class Population(Parameters):
         return attrs.evolve(
             solution, times=generations, units="generations", model=self._describe()
         )
+
+
+def evolve_near_the_ends(
+    population: Population, initial: Initial, generations: ArrayLike, tolerance: float, method: str
+) -> tuple[Solution, Array]:
+    """`evolve`, and the chances of being within one copy of 0 and of 1, to the same tolerance."""
+
+    def one_copy(t: float) -> float:
+        return 0.5 / population._at("size", max(t * population.time_unit * (1 - 1e-15), 0.0))
+
+    solution = population._evolve(initial, generations, tolerance, method, one_copy)
+    margins = [one_copy(t) for t in (solution.times / population.time_unit).tolist()]
+    return solution, summaries_of(solution._entries, margins)[:, [NEAR_0, NEAR_1]]
 
 
 @contextmanager

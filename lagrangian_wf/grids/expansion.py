@@ -21,7 +21,16 @@ from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.results.cells import Cells, Spike
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import END
-from lagrangian_wf.results.summary import SAMPLE, bernstein
+from lagrangian_wf.results.summary import (
+    FIXED,
+    LOST,
+    MEAN,
+    NEAR_0,
+    NEAR_1,
+    SAMPLE,
+    integrands,
+    with_variance,
+)
 
 _DEGREE = 7
 _NODES, _WEIGHTS = legendre.leggauss(_DEGREE + 1)
@@ -71,13 +80,15 @@ class Expansion:
         # The masses beyond the cells, from the coefficients, the total and the mean.
         inside, moment = (
             self._shapes[:, :: _DEGREE + 1].sum(axis=1),
-            self._shapes @ self._summaries[:, 2],
+            self._shapes @ self._summaries[:, MEAN],
         )
         self._ends = np.array([[*(moment - inside), 1, -1], [*-moment, 0, 1]]).T
         for end, (power, exponent) in enumerate(zip(powers, self._exponents, strict=True)):
             if power >= _STEEP:
                 within = END**exponent / exponent if exponent != 1 else 0.0
                 self._ends[:, end] = [*series[:, end - 2] * within, 0, 0]
+        self._end_summaries = integrands(np.array([0.0, 1.0]))
+        self._end_summaries[[0, 1], [LOST, FIXED]] = [not power for power in powers]
 
     def laws(self, grid: Grid, rows: Array) -> Laws:
         """The laws of rows on this grid or a coarser one. They may dip below 0."""
@@ -87,12 +98,30 @@ class Expansion:
         ends = moments[:, :terms] @ self._ends[:terms] + moments[:, terms:] @ self._ends[-2:]
         return Laws(shapes.reshape(len(rows), -1, _DEGREE + 1), ends)
 
-    def summaries(self, laws: Laws) -> Array:
+    def summaries(self, laws: Laws, margins: Array) -> Array:
         """As `results.summary` has them."""
         summaries = laws.shapes.reshape(len(laws.ends), -1) @ self._summaries
-        summaries[:, :2] = laws.ends * [not power for power in self.powers]
-        summaries[:, [2, 3, -1]] += laws.ends[:, [1, 0, 1]]
-        return summaries
+        summaries += laws.ends @ self._end_summaries
+        if margins.any():
+            summaries[:, NEAR_0] = self._within(
+                laws.shapes, laws.ends[:, 0], self.edges, margins, 0
+            )
+            mirrored = laws.shapes[:, ::-1] * (-1) ** _ORDERS
+            edges = 1 - self.edges[::-1]
+            summaries[:, NEAR_1] = self._within(mirrored, laws.ends[:, 1], edges, margins, 1)
+        return with_variance(summaries)
+
+    def _within(
+        self, shapes: Array, beyond: Array, edges: Array, margins: Array, end: int
+    ) -> Array:
+        """The mass within the margins of an end, from cells in the order of their distance."""
+        times = np.arange(len(shapes))
+        cell = (edges.searchsorted(margins, side="right") - 1).clip(0, len(edges) - 2)
+        u = (2 * (margins - edges[cell]) / (edges[cell + 1] - edges[cell]) - 1).clip(-1, 1)
+        integrals = legendre.legint(shapes[times, cell], lbnd=-1, scl=0.5, axis=1)
+        before = shapes[..., 0].cumsum(axis=1)[times, cell] - shapes[times, cell, 0]
+        spike = beyond * np.minimum(margins / END, 1) ** self.powers[end]
+        return spike + before + legendre.legval(u, integrals.T, tensor=False)
 
     def cdf_at_edges(self, laws: Laws) -> Array:
         return laws.ends[:, :1] + laws.shapes[..., 0].cumsum(axis=1)
@@ -135,7 +164,7 @@ def _cells(points: int, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Ar
 
     gauss, weights = legendre.leggauss((SAMPLE + _DEGREE) // 2 + 1)
     exact = nodes(edges, gauss)
-    functions = np.vstack([0 * exact.ravel()] * 2 + [exact.ravel(), bernstein(exact.ravel())])
+    functions = integrands(exact.ravel()).T
     by_order = legendre.legvander(gauss, _DEGREE) * weights[:, None] / 2
     summaries = (functions.reshape(-1, *exact.shape) @ by_order).reshape(len(functions), -1).T
     return edges, x, rest, summaries

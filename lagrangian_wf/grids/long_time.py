@@ -1,4 +1,4 @@
-"""The late part of a run with constant parameters, when only slow leaks are left.
+"""The long-time solver: for constant parameters, once only slow leaks are left.
 
 Mass may then trickle over a barrier, or from one end to the other by rare mutation, through a
 stretch that holds next to none of it. Particles would have to make that trip one by one. Here the
@@ -10,17 +10,26 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.special import expit, exprel, logit
 
 from lagrangian_wf._base import Array
+from lagrangian_wf.grids.birth_death import BirthDeath
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timescales import pace
 from lagrangian_wf.results.assembly import shared_onto, with_ends
 from lagrangian_wf.results.cells import Cells
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import END
-from lagrangian_wf.results.solution import Deferred, Solution
+from lagrangian_wf.results.solution import Deferred, Entry
+from lagrangian_wf.results.summary import (
+    FIXED,
+    LOST,
+    NEAR_0,
+    NEAR_1,
+    Margin,
+    integrands,
+    with_variance,
+)
 
 # Weideman and Trefethen's hyperbola, z = scale (1 + sin(iu - angle)), tuned as in their paper so
 # that one contour serves times over a factor of _SPAN with an error near 1e-13.
@@ -33,35 +42,40 @@ _DELAY = 0.45  # Mass in transit sees a shorter time, so the contour must serve 
 _SURVEY = 20_001  # Points to lay out the nodes from: enough to see a peak 1e-4 wide.
 
 
-def slow_phase(
-    energy: EnergyFunctional, t: float, initial: Distribution, times: Array, count: int
-) -> Solution:
+def long_time(
+    energy: EnergyFunctional,
+    t: float,
+    initial: Distribution,
+    times: Array,
+    count: int,
+    margin: Margin | None,
+) -> list[Entry]:
     """From `initial` at time t to each of the later `times`, with the parameters of time t.
 
-    It uses about `count` nodes. The error falls as 1 / count^2, provided that each time is
-    at least twice the model's `crossing_time` after t.
+    It uses about `count` nodes. The error falls as 1 / count^2, provided that each time is at
+    least twice the model's `crossing_time` after t. With a `margin`, the entries are deferred.
     """
     durations = times - t
     x = _nodes(energy, t, count)
     widths = np.convolve(np.diff(x[1:-1]), [0.5, 0.5])
-    up, down = _rates(energy, t, x, widths)
+    chain, powers = _chain(energy, t, x, widths), energy.powers(t)
     start = shared_onto(x, initial, resolution=4 / len(x))
-    powers = energy.powers(t)
-    headline = np.column_stack([(x == 0) * (not powers[0]), (x == 1) * (not powers[1]), x])
+    table = None if margin is None else _summary_table(x, powers, margin(float(times[0])))
 
-    entries: list[Deferred] = []
+    entries: list[Entry] = []
     while len(entries) < len(durations):
         latest = _DELAY * _SPAN * durations[len(entries)]
         served = durations[len(entries) : durations.searchsorted(latest, side="right")]
         z, weights = _contour(latest)
-        transforms = np.array([_resolve(point, up, down, start) for point in z])
+        transforms = np.array([chain.resolvent(point)(start) for point in z])
         weights = weights * np.exp(served[:, None] * z)
-        summaries = (weights @ (transforms @ headline)).real.clip(0, 1)
-        entries += [
-            Deferred(summary, partial(_distribution, x, widths, powers, row, transforms))
-            for row, summary in zip(weights, summaries.tolist(), strict=True)
-        ]
-    return Solution(times, entries)
+        builds = [partial(_distribution, x, widths, powers, row, transforms) for row in weights]
+        if table is None:
+            entries += [build() for build in builds]
+        else:
+            summaries = with_variance((weights @ (transforms @ table)).real.clip(0, 1))
+            entries += map(partial(Deferred, keep=False), summaries, builds)
+    return entries
 
 
 def _nodes(energy: EnergyFunctional, t: float, count: int) -> Array:
@@ -75,8 +89,8 @@ def _nodes(energy: EnergyFunctional, t: float, count: int) -> Array:
     return np.unique(np.concatenate([[0.0, 1.0], inner]))
 
 
-def _rates(energy: EnergyFunctional, t: float, x: Array, widths: Array) -> tuple[Array, Array]:
-    """The rates at which mass crosses each gap, upwards and downwards.
+def _chain(energy: EnergyFunctional, t: float, x: Array, widths: Array) -> BirthDeath:
+    """Scharfetter and Gummel's rates.
 
     With the pressure P = x(1-x) f / size and a rise dV in size * potential, the flux is
     (P_i B(dV) - P_{i+1} B(-dV)) / gap, where B(v) = v / (e^v - 1).
@@ -86,7 +100,19 @@ def _rates(energy: EnergyFunctional, t: float, x: Array, widths: Array) -> tuple
     rise = size * np.diff(energy.potential(inner, t))
     up = np.concatenate([[at_0], pressure / exprel(np.append(rise, 0))])
     down = np.concatenate([pressure / exprel(np.append(0, -rise)), [at_1]])
-    return up / np.diff(x), down / np.diff(x)
+    return BirthDeath(up / np.diff(x), down / np.diff(x))
+
+
+def _summary_table(x: Array, powers: tuple[float, float], margin: float) -> Array:
+    """The matrix from the masses at the nodes to a summary."""
+    table = integrands(x)
+    table[0, LOST], table[-1, FIXED] = not powers[0], not powers[1]
+    if margin:
+        for column, distance, order in ((NEAR_0, x, 1), (NEAR_1, 1 - x[::-1], -1)):
+            edges = np.concatenate([distance[1:2], (distance[1:-2] + distance[2:-1]) / 2, [1]])
+            shares = ((margin - edges[:-1]) / np.diff(edges)).clip(0, 1)
+            table[:, column] = np.concatenate([[1], shares, [0]])[::order]
+    return table
 
 
 def _contour(latest: float) -> tuple[Array, Array]:
@@ -95,23 +121,6 @@ def _contour(latest: float) -> tuple[Array, Array]:
     scale = (4 * _ANGLE - math.pi) * math.pi / (spacing * latest)
     phase = 1j * spacing * (np.arange(_POINTS) + 0.5) - _ANGLE
     return scale * (1 + np.sin(phase)), scale * spacing / math.pi * np.cos(phase)
-
-
-def _resolve(z: complex, up: Array, down: Array, start: Array) -> Array:
-    """(z - A)^-1 start.
-
-    The fluxes are unknowns too, interleaved with the masses. Eliminating them by hand would add
-    z to rates 1e20 times as large, and lose it.
-    """
-    lower, upper = np.ones((2, 2 * len(up)), dtype=complex)
-    diagonal, right = (
-        np.ones(2 * len(up) + 1, dtype=complex),
-        np.zeros(2 * len(up) + 1, dtype=complex),
-    )
-    diagonal[::2], right[::2] = z, start  # z m_i + J_i - J_{i-1} = start_i
-    lower[1::2] = -1
-    lower[::2], upper[1::2] = -up, down  # J_i - up m_i + down m_{i+1} = 0
-    return lapack.zgtsv(lower, diagonal, upper, right, 1, 1, 1, 1)[3][::2]
 
 
 def _distribution(

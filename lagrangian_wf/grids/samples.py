@@ -93,7 +93,7 @@ def _on_grid(solver: Collocation, start: Array | Distribution, time: float, n: i
     if isinstance(start, Distribution):
         return solver.evolve(grid.row_of(start)[None], 0.0, time)[0] @ binomials
     if 0 < start.size <= grid.points:
-        chances = solver.evolve(grid.interpolation(start.ravel()), 0.0, time) @ binomials
+        chances: Array = solver.evolve(grid.interpolation(start.ravel()), 0.0, time) @ binomials
     else:  # It is cheaper to start from each node, and interpolate.
         from_nodes = solver.evolve(np.eye(grid.points), 0.0, time) @ binomials
         chances = grid.interpolate(from_nodes, start.ravel())

@@ -5,19 +5,21 @@ import math
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array
+from lagrangian_wf._base import Array, subclassable
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.particles.contracts import checked_root
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.newton import NonlinearSystem
 from lagrangian_wf.particles.state import State
-from lagrangian_wf.particles.stepper import TimeStepper, between_pins
+from lagrangian_wf.particles.stepper import TimeStepper
 
 _QUADRATIC = 2 - math.sqrt(3)  # The paper's lambda*: below it, whole steps converge.
 _DAMPED = 1 / 3  # Its lambda', put where the two damped branches meet.
 _ROUND_OFF = 1e-15  # A gap near 1 cannot be placed more finely.
 
 
+@subclassable
 @attrs.frozen
 class ConvexSplitting(TimeStepper):
     """The convex part of the energy is implicit and the concave part explicit:
@@ -25,13 +27,26 @@ class ConvexSplitting(TimeStepper):
         m (x - y) / (step y(1-y)) = -grad E_convex(x) - grad E_concave(y)
 
     It is first order, has one solution, and lowers the energy at any step size.
+
+    Parameters
+    ----------
+    step : float
+        The time step, in 4N generations.
+    newton : NewtonSolver
+        Solves each step.
+
+    Examples
+    --------
+    >>> solver = lwf.Solver(lwf.Drift(), lwf.ConvexSplitting(step=0.01))
+    >>> solver.run(lwf.Mesh.uniform(100), times=[1]).mean.round(6)
+    array([0.5])
     """
 
     def advance(
         self, state: State, time: float, energy: EnergyFunctional, fixation: FixationManager
     ) -> State:
         system = SplitStep(state, time, energy)
-        return state.moved(time, self.newton.solve(system, system.old, state.work))
+        return state.moved(time, checked_root(self.newton, system, system.old, state.work))
 
     def dissipation(self, before: State, after: State) -> float:
         """sum m (x - y)^2 / (step y(1-y))."""
@@ -44,7 +59,7 @@ class SplitStep(NonlinearSystem):
     """One step of `ConvexSplitting`, as equations for the free particles."""
 
     def __init__(self, state: State, time: float, energy: EnergyFunctional) -> None:
-        positions, masses = between_pins(state)
+        positions, masses = state.between_pins()
         t = just_before(time)
         self.old = positions[1:-1]
         self.convex = energy.convex(masses, t)

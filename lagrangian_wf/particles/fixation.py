@@ -4,17 +4,39 @@ from functools import partial
 from typing import ClassVar
 
 import attrs
-import numpy as np
 
-from lagrangian_wf._base import checked, number
+from lagrangian_wf._base import checked, number, subclassable
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.particles.state import Layout, State
 
 
+@subclassable
 @attrs.frozen
 class FixationManager:
-    """A particle within `threshold` of an end, the paper's eps0, is bundled there for ever."""
+    """A particle within `threshold` of an end, the paper's eps0, is bundled there for ever.
+
+    This is also the base of every rule for the ends. `apply` is called on the first state and
+    after each step, and every stepper goes on from what it returns. Its contract:
+
+    - It returns a `State`, and does not write into the arrays that it is given.
+    - It leaves the time as it is.
+    - No mass is negative, and the total stays the same.
+    - The particles stay in [0, 1] and in order, and meet only on an end.
+    - The particles before `free` sit at 0, and those after it at 1.
+    - A rule for slices has `fronts`, which says before a step which slices stay at the ends.
+
+    Parameters
+    ----------
+    threshold : float
+        A distance from the end, from 1e-14 to 0.01.
+
+    Examples
+    --------
+    >>> rule = lwf.FixationManager(threshold=0.01)
+    >>> lwf.Solver(lwf.Drift(), lwf.ConvexSplitting(0.01), rule).start(lwf.Mesh.uniform(250))
+    <State at t = 0: 245 free particles, 3 at 0 and 3 at 1>
+    """
 
     layout: ClassVar[Layout] = Layout.NODES
     # Below the lower limit, the distance from 1 has no digits left.
@@ -56,7 +78,4 @@ class FixationManager:
                 f"energy pushes mass away from an end at t = {state.time:g}, where the paper's "
                 "scheme has already fixed particles for ever; use the default scheme, lwf.solve"
             )
-        if state.free == slice(first, stop):
-            return state
-        x = np.concatenate([np.zeros(first), x[first:stop], np.ones(len(x) - stop)])
-        return attrs.evolve(state, positions=x, free=slice(first, stop))
+        return state.absorbed(self.threshold, 1 - self.threshold)

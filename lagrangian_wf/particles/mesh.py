@@ -16,6 +16,7 @@ from lagrangian_wf._base import (
     frequencies,
     non_negative,
     show,
+    subclassable,
 )
 from lagrangian_wf.results.cells import read_only
 
@@ -34,11 +35,24 @@ def _masses(values: ArrayLike) -> Array:
     return read_only(floats("masses", values))
 
 
-@attrs.frozen(eq=False)
+@subclassable
+@attrs.frozen(eq=False, repr=False)
 class Mesh:
     """Particles at increasing `positions`, each with a positive mass, at the start `time`.
 
     Several particles may share 0 or 1. The masses are kept as given, and need not sum to 1.
+
+    Parameters
+    ----------
+    positions, masses : array_like
+        The frequency of each particle, and the probability that it carries.
+    time : float
+        In 4N generations.
+
+    Examples
+    --------
+    >>> lwf.Mesh([0, 0.3, 1], [0.25, 0.5, 0.25])
+    <Mesh of 3 particles from 0 to 1, of mass 1, at t = 0>
     """
 
     positions: Array = attrs.field(converter=_positions)
@@ -64,12 +78,38 @@ class Mesh:
 
     @classmethod
     def uniform(cls, cells: int, density: Callable[[Any], Any] = _uniform) -> "Mesh":
-        """The paper's mesh: `cells` + 1 evenly spaced particles."""
+        """The paper's mesh: `cells` + 1 evenly spaced particles.
+
+        Parameters
+        ----------
+        cells : int
+            From 2 to 1,000,000.
+        density : callable
+            Of the frequency: finite and above 0 on all of [0, 1]. It is not scaled to mass 1.
+
+        Examples
+        --------
+        >>> lwf.Mesh.uniform(4).masses
+        array([0.125, 0.25 , 0.25 , 0.25 , 0.125])
+        """
         return cls.on_nodes(np.linspace(0, 1, count("cells", cells, 2, MAX_CELLS) + 1), density)
 
     @classmethod
     def on_nodes(cls, nodes: ArrayLike, density: Callable[[Any], Any] = _uniform) -> "Mesh":
-        """A particle at each node from 0 to 1, with the mass f(x_i) (x_{i+1} - x_{i-1}) / 2."""
+        """A particle at each node from 0 to 1, with the mass f(x_i) (x_{i+1} - x_{i-1}) / 2.
+
+        Parameters
+        ----------
+        nodes : array_like
+            Frequencies that increase from 0 to 1.
+        density : callable
+            As for `uniform`.
+
+        Examples
+        --------
+        >>> lwf.Mesh.on_nodes([0, 0.2, 1]).masses
+        array([0.1, 0.5, 0.4])
+        """
         x = frequencies("nodes", nodes)
         if x.ndim != 1 or len(x) < 3 or x[0] != 0 or x[-1] != 1 or (np.diff(x) <= 0).any():
             raise ValueError(f"nodes is {show(x)}; give three or more that increase from 0 to 1")
@@ -82,6 +122,12 @@ class Mesh:
                 "on all of [0, 1], or use lwf.solve, which takes zeros and infinite ends"
             )
         return cls(x, f * np.diff(cell_edges(x)))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh of {len(self.masses):,} particles from {self.positions[0]:g} to "
+            f"{self.positions[-1]:g}, of mass {self.masses.sum():g}, at t = {self.time:g}>"
+        )
 
 
 def cell_edges(nodes: Array) -> Array:

@@ -10,12 +10,25 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import dia_array
 
-from lagrangian_wf._base import Array, ConvergenceError, checked, count, positive
+from lagrangian_wf._base import Array, ConvergenceError, checked, count, positive, subclassable
 from lagrangian_wf.model.splitting import as_sparse
 
 
 class NonlinearSystem(ABC):
-    """Equations F(x) = 0 with a banded Jacobian. A subclass owes `linearize` and `damping`."""
+    """Equations F(x) = 0 with a banded Jacobian.
+
+    A subclass must implement `linearize` and `damping`.
+
+    Examples
+    --------
+    >>> class Square(lwf.NonlinearSystem):
+    ...     def linearize(self, x):
+    ...         return x**2 - 2, np.array([2 * x])
+    ...     def damping(self, x, update):
+    ...         return 1.0, abs(update).max()
+    >>> lwf.NewtonSolver().solve(Square(), guess=np.ones(1))
+    array([1.41421356])
+    """
 
     @abstractmethod
     def linearize(self, x: Array) -> tuple[Array, Array | dia_array]:
@@ -37,9 +50,27 @@ class NonlinearSystem(ABC):
         return as_sparse(_bands(self.linearize(x)[1]))
 
 
+@subclassable
 @attrs.frozen
 class NewtonSolver:
-    """Iterates until a whole step is smaller than `tolerance`, which leaves about its square."""
+    """Iterates until a whole step is smaller than `tolerance`, which leaves about its square.
+
+    A subclass may override `solve`. Its contract:
+
+    - It returns a root of the system, shaped like the guess, or raises `ConvergenceError`.
+
+    Parameters
+    ----------
+    tolerance : float
+        On the size of a step, as the system's `damping` measures it.
+    max_iterations : int
+        After so many it raises `ConvergenceError`.
+
+    Examples
+    --------
+    >>> lwf.ConvexSplitting(0.01, newton=lwf.NewtonSolver(tolerance=1e-9)).newton
+    NewtonSolver(tolerance=1e-09, max_iterations=500)
+    """
 
     tolerance: float = attrs.field(default=1e-6, validator=checked(positive))
     max_iterations: int = attrs.field(
@@ -53,8 +84,7 @@ class NewtonSolver:
         """The root nearest `guess`. Iterations are counted in `work`."""
         x, size = guess, math.inf
         for _ in range(int(self.max_iterations)):
-            residual, jacobian = system.linearize(x)
-            update = _solve_banded(_bands(jacobian), residual)
+            update = newton_update(system, x)
             share, size = system.damping(x, update)
             if work is not None:
                 work["newton_iterations"] += 1
@@ -68,6 +98,12 @@ class NewtonSolver:
             f"iterations, against a tolerance of {self.tolerance:g}; take a smaller step, or "
             "raise max_iterations"
         )
+
+
+def newton_update(system: NonlinearSystem, x: Array) -> Array:
+    """What an undamped iteration subtracts from x."""
+    residual, jacobian = system.linearize(x)
+    return _solve_banded(_bands(jacobian), residual)
 
 
 def _bands(jacobian: Array | dia_array) -> Array:

@@ -1,11 +1,13 @@
 """Observers of a run: the results at the output times, and the progress bar."""
 
 import sys
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 
+import attrs
 import numpy as np
 from tqdm import tqdm
 
@@ -14,7 +16,8 @@ from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import just_before, signal
 from lagrangian_wf.particles.state import State
 from lagrangian_wf.results.distribution import Distribution
-from lagrangian_wf.results.solution import Deferred
+from lagrangian_wf.results.solution import Deferred, Entry
+from lagrangian_wf.results.summary import FIXED, LOST, Margin, consistent, summary_of
 
 FEW_OUTPUTS = 50  # Up to this many outputs, a step to each costs no more than the run itself.
 _STENCIL = 5  # Steps to interpolate through. More would only amplify the noise of fixation.
@@ -24,54 +27,72 @@ _QUIET_SECONDS = 2  # A shorter run shows no bar.
 class Outputs:
     """Collects a result for each of `times`, as the steps pass them.
 
-    `at(state, time)` gives the distribution by a step to the side. When a multistep method passes
-    many outputs, their loss, fixation and mean are interpolated between its steps instead, and
-    the side step waits until someone asks for the distribution.
+    `at(state, time)` gives the distribution by dense output. With a `margin` the results are
+    deferred: only their summaries are kept, and under a multistep method those are interpolated
+    between the steps.
     """
 
     def __init__(
-        self, times: Array, energy: EnergyFunctional, at: Callable[[State, float], Distribution]
+        self,
+        times: list[float],
+        energy: EnergyFunctional,
+        at: Callable[[State, float], Distribution],
+        jumps: set[float],
+        margin: Margin | None,
     ) -> None:
-        self.times, self.energy, self.at = times, energy, at
-        self.entries: list[Distribution | Deferred] = []
+        self.times, self.energy, self.at, self.jumps = times, energy, at, jumps
+        self.margin = margin
+        self.entries: list[Entry] = []
         self._flowing = [False, False]
-        self._recent: deque[tuple[float, Callable[[], Distribution]]] = deque(maxlen=_STENCIL)
+        self._recent: deque[tuple[float, Callable[[], Array]]] = deque(maxlen=_STENCIL)
 
     def record(self, before: State, after: State) -> None:
         """Take the outputs up to the end of this step."""
-        due = self.times[len(self.entries) : self.times.searchsorted(after.time, side="right")]
-        if len(self.times) > FEW_OUTPUTS:
-            # A jump restarts the history, and a point mass vanishes the moment that inflow begins.
-            flowing = [rate > 0 for rate in self.energy.inflow(just_before(after.time))]
-            if after.history is None or before.history is None or flowing != self._flowing:
-                self._recent.clear()
-            self._flowing = flowing
-            self._recent.append((after.time, cache(partial(self.at, after, after.time))))
-        if len(self._recent) == _STENCIL and due.size:
-            self.entries += self._interpolate(before, due)
+        due = self.times[len(self.entries) : bisect_right(self.times, after.time)]
+        if self.margin is None:
+            self.entries += [self.at(after if t == after.time else before, t) for t in due]
+            return
+        # A jump leaves a kink, and a point mass vanishes the moment that inflow begins.
+        flowing = [rate > 0 for rate in self.energy.inflow(just_before(after.time))]
+        is_smooth = after.history and before.history and before.time not in self.jumps
+        if not is_smooth or flowing != self._flowing:
+            self._recent.clear()
+        self._flowing = flowing
+        self._recent.append((after.time, cache(partial(self._summary, after, after.time))))
+        if not due:
+            return
+        last = attrs.evolve(after, history=None)  # Lighter to keep.
+        sources = [last if t == after.time else before for t in due]
+        if len(self._recent) == _STENCIL:
+            summaries = self._interpolated(before.smooth_since, due)
         else:
-            self.entries += [self.at(after if t == after.time else before, t) for t in due.tolist()]
+            summaries = np.array(list(map(self._summary, sources, due)))
+        build = partial(self._build, before.time, signal(self.energy, before.time))
+        self.entries += [
+            Deferred(summary, partial(build, source, t), keep=True)
+            for summary, source, t in zip(summaries, sources, due, strict=True)
+        ]
 
-    def _interpolate(self, before: State, due: Array) -> list[Deferred]:
-        known = np.array([(t, (d := get()).lost, d.fixed, d.mean) for t, get in self._recent])
-        clock = np.sqrt(np.concatenate([known[:, 0], due]) - before.smooth_since)
+    def _summary(self, state: State, time: float) -> Array:
+        return summary_of(self.at(state, time), self.margin(time) if self.margin else 0.0)
+
+    def _interpolated(self, smooth_since: float, due: list[float]) -> Array:
+        known = np.array([summary() for _, summary in self._recent])
+        clock = np.sqrt(np.array([t for t, _ in self._recent] + due) - smooth_since)
         powers = ((clock - clock[0]) / (clock[_STENCIL - 1] - clock[0]))[:, None] ** range(_STENCIL)
-        values = powers[_STENCIL:] @ np.linalg.solve(powers[:_STENCIL], known[:, 1:])
-        bounds = np.sort(known[-2:, 1:], axis=0)  # The point masses do not turn within a step.
-        bounds[:, -1] = 0, 1
-        values = values.clip(*bounds)
-        build = partial(self._build, before, signal(self.energy, before.time))
-        rows = zip(due.tolist(), values.tolist(), strict=True)
-        return [Deferred(summary, partial(build, t)) for t, summary in rows]
+        rows = powers[_STENCIL:] @ np.linalg.solve(powers[:_STENCIL], known)
+        ends = [LOST, FIXED]  # The point masses are monotone within a step.
+        rows[:, ends] = rows[:, ends].clip(*np.sort(known[-2:, ends], axis=0))
+        return consistent(rows)
 
-    def _build(self, before: State, model_then: Array, time: float) -> Distribution:
-        if not np.array_equal(signal(self.energy, before.time), model_then):
+    def _build(self, then: float, model_then: Array, state: State, time: float) -> Distribution:
+        if not np.array_equal(signal(self.energy, then), model_then):
             raise ValueError(
                 "energy has changed since it was solved, as a lambda does with its loop variable, "
                 f"and with over {FEW_OUTPUTS} times a distribution is built on first use; bind the "
                 "value (lambda t, g=g: ...), or call list(solution) right after the solve"
             )
-        return self.at(before, time)
+        return self.at(state, time)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array
+from lagrangian_wf._base import Array, subclassable
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.mesh import cell_edges
@@ -13,9 +13,25 @@ from lagrangian_wf.particles.state import Layout, State
 from lagrangian_wf.results.distribution import Distribution, from_nodes
 
 
+@subclassable
 @attrs.frozen
 class Reconstructor:
-    """The paper's density formulas, and its interpolation from one set of particles to another."""
+    """The paper's density formulas, and its interpolation from one set of particles to another.
+
+    This is also the base of every reconstructor. A subclass overrides `reconstruct`, whose result
+    is only reported: the run never goes on from it. Its contract:
+
+    - It returns a `Distribution` with the particles' total mass, and leaves the state as it is.
+
+    Examples
+    --------
+    >>> class Atoms(lwf.Reconstructor):
+    ...     def reconstruct(self, state, energy, fixation):
+    ...         return lwf.Distribution.from_atoms(state.positions, state.masses)
+    >>> solver = lwf.Solver(lwf.Drift(), lwf.ConvexSplitting(0.01), reconstructor=Atoms())
+    >>> solver.run(lwf.Mesh.uniform(4), times=[0])[0]
+    <Distribution: lost 0.125, fixed 0.125, mean 0.5>
+    """
 
     layout: ClassVar[Layout] = Layout.NODES
 

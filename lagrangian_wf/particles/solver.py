@@ -1,30 +1,40 @@
-"""`Solver`: the one loop that both schemes run in."""
+"""`Solver`: a model and the parts that solve it, in either scheme."""
 
-from bisect import bisect_right
+import copy
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import output_times, positive, show
-from lagrangian_wf.model.energy import EnergyFunctional, as_energy
-from lagrangian_wf.model.timeline import just_before, timeline
+from lagrangian_wf._base import output_times, positive, show, subclassable
+from lagrangian_wf._messages import invalid
+from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
+from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.model.timescales import crossing_time
+from lagrangian_wf.particles.adaptive.bdf import BDF, balanced_stepper
+from lagrangian_wf.particles.adaptive.constants import CROSSINGS
 from lagrangian_wf.particles.adaptive.fixation import PressureFixation
+from lagrangian_wf.particles.adaptive.implicit import ImplicitStepper, with_fronts
 from lagrangian_wf.particles.adaptive.reconstruction import SmoothReconstructor
 from lagrangian_wf.particles.adaptive.remeshing import Remesher
-from lagrangian_wf.particles.adaptive.start import sliced
+from lagrangian_wf.particles.adaptive.start import first_mesh, pinned
+from lagrangian_wf.particles.contracts import is_users
 from lagrangian_wf.particles.fixation import FixationManager
+from lagrangian_wf.particles.loop import Loop, first_state
 from lagrangian_wf.particles.mesh import Mesh
-from lagrangian_wf.particles.outputs import Outputs, progress_bar
+from lagrangian_wf.particles.newton import NewtonSolver
+from lagrangian_wf.particles.outputs import FEW_OUTPUTS
 from lagrangian_wf.particles.reconstruction import Reconstructor
-from lagrangian_wf.particles.state import History, Layout, State
+from lagrangian_wf.particles.state import Layout, State
 from lagrangian_wf.particles.stepper import TimeStepper
+from lagrangian_wf.results.assembly import corrected
 from lagrangian_wf.results.distribution import Distribution
-from lagrangian_wf.results.solution import Solution
+from lagrangian_wf.results.fitting import Initial, as_distribution
+from lagrangian_wf.results.solution import Deferred, Entry, Solution
+from lagrangian_wf.results.summary import no_margin
 
-MAX_STEPS = 100_000_000  # Hours of work: a run that asks for more has a slip in `step`.
 _USUAL_FIXATION = {Layout.NODES: FixationManager(), Layout.SLICES: PressureFixation()}
 _USUAL_RECONSTRUCTOR = {Layout.NODES: Reconstructor(), Layout.SLICES: SmoothReconstructor()}
 
@@ -37,31 +47,47 @@ class EnergyChange(NamedTuple):
     dissipation: float
 
 
-class _Step(NamedTuple):
-    before: State
-    moved: State
-    """As the stepper left it."""
-    after: State
-    """After fixation."""
-
-
+@subclassable
 @attrs.frozen
 class Solver:
     """Steps, fixes and remeshes the particles, with whichever parts it is given.
 
-    `fixation` and `reconstructor` default to the ones that go with the `stepper`. The loop lands
-    on every jump in the model, and makes no estimate of its error: `lwf.solve` does that.
+    It lands on every jump in the model, and makes no estimate of its error: `lwf.solve` does that.
+
+    Parameters
+    ----------
+    energy : Term
+        The model: a sum of terms with one `Drift`.
+    stepper : TimeStepper
+        Moves the particles.
+    fixation : FixationManager, optional
+        The rule for the ends. By default, the one that goes with the stepper's `layout`.
+    reconstructor : Reconstructor, optional
+        Turns particles into a `Distribution`, with the same default.
+    remesher : Remesher, optional
+        Cuts slices anew as they become poor.
+    particles : int
+        How many to start with where there is neither a `Mesh` nor a remesher to say.
+
+    Examples
+    --------
+    >>> solver = lwf.Solver(lwf.Drift(), lwf.BackwardEuler(step=0.001))
+    >>> solver.run(lwf.Mesh.uniform(400), times=[0.5]).fixed.round(2)
+    array([0.32])
     """
 
     energy: EnergyFunctional = attrs.field(converter=as_energy)
     stepper: TimeStepper
     fixation: FixationManager = attrs.field(
-        default=attrs.Factory(lambda self: _USUAL_FIXATION[self._layout()], takes_self=True)
+        default=attrs.Factory(lambda self: _USUAL_FIXATION[_layout(self.stepper)], takes_self=True)
     )
     reconstructor: Reconstructor = attrs.field(
-        default=attrs.Factory(lambda self: _USUAL_RECONSTRUCTOR[self._layout()], takes_self=True)
+        default=attrs.Factory(
+            lambda self: _USUAL_RECONSTRUCTOR[_layout(self.stepper)], takes_self=True
+        )
     )
     remesher: Remesher | None = None
+    particles: int = attrs.field(default=1000, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         parts: list[tuple[str, Any, Any]] = [
@@ -69,140 +95,227 @@ class Solver:
             ("reconstructor", self.reconstructor, Reconstructor),
             *([] if self.remesher is None else [("remesher", self.remesher, Remesher)]),
         ]
+        layout = _layout(self.stepper)
         for name, part, kind in parts:
             if not isinstance(part, kind):
                 raise TypeError(f"{name} is {show(part)}; give an instance of {kind.__name__}")
-            if part.layout is not self._layout():
+            if part.layout is not layout:
                 raise ValueError(
                     f"{name} is a {type(part).__name__}, which takes particles as "
                     f"{part.layout.value}, but {type(self.stepper).__name__} takes them as "
-                    f"{self._layout().value}; leave {name} out to get what fits"
+                    f"{layout.value}; leave {name} out to get what fits, or set its layout"
                 )
+        if isinstance(self.stepper, ImplicitStepper):
+            with_fronts(self.fixation)
         self.fixation.check(self.energy, 0.0)
 
-    def run(self, mesh: Mesh, times: ArrayLike, progress: bool = True) -> Solution:
-        """The distribution at each of `times`. A long run on a terminal shows its `progress`."""
-        times, first = output_times("times", times), self.start(mesh)
-        outputs = Outputs(times, self.energy, self._distribution)
-        march = self._march(first, times.tolist(), progress)
-        outputs.record(first, first)
-        for before, _, after in march:
-            outputs.record(before, after)
-        return Solution(
-            times, outputs.entries, stats=dict(first.work), model=self.energy.describe()
-        )
+    @classmethod
+    def default(cls, energy: Term, particles: int = 1000, **parts: Any) -> Self:
+        """The parts that `lwf.solve` uses, with any of them swapped for your own.
 
-    def states(self, mesh: Mesh, times: ArrayLike, progress: bool = True) -> Iterator[State]:
-        """The particles at each of `times`."""
-        wanted = output_times("times", times).tolist()
-        before = after = self.start(mesh)
-        march = self._march(after, wanted, progress)
-        for time in wanted:
-            while after.time < time:
-                before, _, after = next(march)
-            yield after if time == after.time else self._step_aside(before, time)
+        Parameters
+        ----------
+        energy : Term
+            The model.
+        particles : int
+            About how many move at a time. The error falls as 5 / particles^2.
+        **parts
+            A `stepper`, `newton`, `fixation`, `reconstructor` or `remesher`. With a stepper for
+            the paper's nodes, the other parts default to the paper's.
 
-    def steps(self, mesh: Mesh, until: float) -> Iterator[State]:
-        """The state after each step, up to exactly `until`."""
-        march = self._march(self.start(mesh), [positive("until", until)])
-        return (after for _, _, after in march)
+        Returns
+        -------
+        Solver
 
-    def energy_changes(self, mesh: Mesh, until: float) -> Iterator[EnergyChange]:
-        """What each step does to the energy, while the same particles stay free.
-
-        Fixing a particle removes its terms, which can raise the sum. That is left out.
+        Examples
+        --------
+        >>> lwf.Solver.default(lwf.Drift(), particles=300).run(0.1, times=[0.1]).lost.round(3)
+        array([0.343])
         """
-        for before, moved, _ in self._march(self.start(mesh), [positive("until", until)]):
-            if moved.free == before.free and before.positions is not moved.positions:
-                t = just_before(moved.time)
-                old, new = (self.stepper.free_energy(s, self.energy, t) for s in (before, moved))
-                yield EnergyChange(moved.time, new - old, self.stepper.dissipation(before, moved))
-
-    def start(self, mesh: Mesh) -> State:
-        """The state before the first step."""
-        if not isinstance(mesh, Mesh):
-            raise TypeError(f"mesh is {show(mesh)}; give a Mesh, such as Mesh.uniform(1000)")
-        state = State.at(mesh.time, mesh.positions, mesh.masses)
-        if mesh.source is not None:
-            rows = np.array([mesh.positions, np.full(len(mesh.positions), mesh.source)])
-            state = attrs.evolve(state, smooth_since=0.0, history=History((mesh.time, 0.0), rows))
-        return self.fixation.apply(state, self.energy)
-
-    def _march(self, state: State, times: list[float], progress: bool = False) -> Iterator[_Step]:
-        """The steps to the last of `times`. What can be refused is refused before the first."""
-        stops = self._stops(state, times)
-
-        def steps(state: State) -> Iterator[_Step]:
-            with progress_bar(times[-1], progress) as report:
-                for stop, is_jump in stops.items():
-                    while state.time < stop:
-                        if state.due <= state.time:
-                            state = attrs.evolve(state, due=times[bisect_right(times, state.time)])
-                        step = self._step(state, stop)
-                        state = step.after
-                        report(state.time)
-                        yield step
-                    if is_jump:
-                        state = self._restart(state)
-
-        return steps(state)
-
-    def _step(self, state: State, limit: float) -> _Step:
-        if self.fixation.is_settled(state, limit, self.energy):
-            moved = attrs.evolve(state, time=limit, history=None)
-        else:
-            if self.remesher:
-                state = self.remesher.apply(state, self.energy)
-            moved = self.stepper.take_step(state, limit, self.energy, self.fixation)
-            state.work["steps"] += 1
-        return _Step(state, moved, self.fixation.apply(moved, self.energy))
-
-    def _restart(self, state: State) -> State:
-        """The state to go on from after a jump, which makes the history useless.
-
-        The steps now become short and the slices at a front fine. Merely splitting them would
-        lose where in a slice the front lies, so they are cut from the reconstruction.
-        """
-        if self.remesher is None or state.free == slice(0, len(state.masses)):
-            return attrs.evolve(state, smooth_since=state.time, history=None)
-        now = self._distribution(state, state.time)
-        mesh = sliced(now, self.energy, self.remesher, state.time)
-        return attrs.evolve(self.start(mesh), work=state.work)
-
-    def _step_aside(self, state: State, time: float) -> State:
-        """The state at a `time` that the next step passes over. The run does not go on from it."""
-        if time == state.time or self.fixation.is_settled(state, time, self.energy):
-            return attrs.evolve(state, time=time)
-        moved = self.stepper.advance(state, time, self.energy, self.fixation)
-        return self.fixation.apply(moved, self.energy)
-
-    def _distribution(self, state: State, time: float) -> Distribution:
-        state = self._step_aside(state, time)
-        return self.reconstructor.reconstruct(state, self.energy, self.fixation)
-
-    def _stops(self, state: State, times: list[float]) -> dict[float, bool]:
-        """The times to land on, and whether the model jumps at each."""
-        until = times[-1]
-        if times[0] < state.time:
-            raise ValueError(
-                f"times holds {times[0]}; give times from the mesh's, {state.time}, on"
-            )
-        if until - state.time > MAX_STEPS * self.stepper.step:
-            raise ValueError(
-                f"step is {self.stepper.step:g}, which takes over {MAX_STEPS:,} steps to reach "
-                f"t = {until:g}; give a larger step, or use lwf.solve, which chooses its own"
-            )
-        jumps, turns, _ = timeline(self.energy, until, state.time)
-        for t in jumps:
-            self.energy.check(t)
-        for t in [*jumps, *turns, just_before(until)]:
-            self.fixation.check(self.energy, t)
-        return dict.fromkeys(sorted({*jumps, *turns, until}), False) | dict.fromkeys(jumps, True)
-
-    def _layout(self) -> Layout:
-        if not isinstance(self.stepper, TimeStepper):
+        for name in parts.keys() - {"stepper", "newton", "fixation", "reconstructor", "remesher"}:
             raise TypeError(
-                f"stepper is {show(self.stepper)}; give a TimeStepper, such as "
-                "ConvexSplitting(step=1e-3)"
+                f"{name} is no part of a Solver; give stepper, newton, fixation, reconstructor or "
+                "remesher"
             )
-        return self.stepper.layout
+        energy, remesher = as_energy(energy), Remesher(particles)
+        if "stepper" not in parts:
+            jumps = sorted(energy.jumps())
+            crossings = (crossing_time(energy, t) for t in [0.0, *jumps[:: 1 + len(jumps) // 8]])
+            parts["stepper"] = balanced_stepper(particles, CROSSINGS * max(crossings))
+        if _layout(parts["stepper"]) is Layout.SLICES:
+            parts.setdefault("remesher", remesher)
+        if "newton" in parts:
+            parts["stepper"] = _with_newton(parts["stepper"], parts.pop("newton"))
+        return cls(energy, **parts, particles=particles)
+
+    def run(self, mesh: Mesh | Initial, times: ArrayLike, progress: bool = True) -> Solution:
+        """The distribution at each of `times`.
+
+        Parameters
+        ----------
+        mesh : Mesh, or any `initial` of `lwf.solve`
+            The particles to start from, or the law at time 0 to cut them from.
+        times : float or list of float
+            In 4N generations, in increasing order.
+        progress : bool
+            Whether a long run shows a bar on a terminal.
+
+        Returns
+        -------
+        Solution
+            Its `error_estimate` is None.
+
+        Examples
+        --------
+        >>> lwf.Solver.default(lwf.Drift()).run(0.1, times=[0, 0.1]).lost.round(3)
+        array([0.   , 0.343])
+        """
+        wanted = output_times("times", times).tolist()
+        entries: list[Entry] = []
+        if not isinstance(mesh, Mesh):
+            mesh = as_distribution(mesh)
+            entries += [mesh] * wanted.count(0)
+        work: dict[str, int] = {}
+        if later := wanted[len(entries) :]:
+            loop = self._loop(mesh, later)
+            is_long = len(later) > FEW_OUTPUTS and isinstance(self.stepper, BDF)
+            defers = is_long and not is_users(self.reconstructor) and _has_mass_one(loop.first)
+            entries += map(
+                _matching_its_summary, loop.entries(no_margin if defers else None, progress)
+            )
+            work = dict(loop.first.work)
+        return Solution(wanted, entries, stats=work, model=self.energy.describe())
+
+    def states(
+        self, mesh: Mesh | Initial, times: ArrayLike, progress: bool = True
+    ) -> Iterator[State]:
+        """The particles at each of `times`, with the arguments of `run`.
+
+        Examples
+        --------
+        >>> solver = lwf.Solver(lwf.Drift(), lwf.BackwardEuler(0.01))
+        >>> [state.time for state in solver.states(lwf.Mesh.uniform(10), times=[0.015, 0.1])]
+        [0.015, 0.1]
+        """
+        loop = self._loop(mesh, output_times("times", times).tolist())
+        before = after = loop.first
+        steps = loop.steps(progress)
+        for time in loop.times:
+            while after.time < time:
+                before, _, after = next(steps)
+            yield after if time == after.time else loop.dense_output(before, time)
+
+    def steps(self, mesh: Mesh | Initial, until: float) -> Iterator[State]:
+        """The state after each step, from a start as `run` takes it up to exactly `until`.
+
+        Examples
+        --------
+        >>> solver = lwf.Solver(lwf.Drift(), lwf.BackwardEuler(0.01))
+        >>> [state.time for state in solver.steps(lwf.Mesh.uniform(10), until=0.025)]
+        [0.01, 0.02, 0.025]
+        """
+        return (step.after for step in self._loop(mesh, [positive("until", until)]).steps())
+
+    def energy_changes(self, mesh: Mesh | Initial, until: float) -> Iterator[EnergyChange]:
+        """The energy law of each step, with the arguments of `steps`.
+
+        Yields
+        ------
+        time, change, dissipation : float
+            `change` is that in the energy of the particles that are free throughout the step, less
+            the work that the others do on them. The law is that change <= -dissipation. A step in
+            which no particle stays free has no law, and is left out.
+
+        Examples
+        --------
+        >>> solver = lwf.Solver(lwf.Drift(), lwf.BackwardEuler(0.005))
+        >>> steps = list(solver.energy_changes(lwf.Mesh.uniform(1000), until=0.5))
+        >>> len(steps), all(step.change <= -step.dissipation for step in steps)
+        (100, True)
+        """
+        stepper, energy = self.stepper, self.energy
+        for before, moved, _ in self._loop(mesh, [positive("until", until)]).steps():
+            free = slice(
+                max(before.free.start, moved.free.start), min(before.free.stop, moved.free.stop)
+            )
+            if free.start < free.stop and before.positions is not moved.positions:
+                old, new = attrs.evolve(before, free=free), attrs.evolve(moved, free=free)
+                t = just_before(new.time)
+                change = stepper.free_energy(new, energy, t) - stepper.free_energy(old, energy, t)
+                change -= stepper.boundary_work(old, new, energy)
+                yield EnergyChange(new.time, change, stepper.dissipation(old, new))
+
+    def free_energy(self, state: State) -> float:
+        """The scheme's discrete energy of the free particles, with the parameters of their time.
+
+        Examples
+        --------
+        >>> solver = lwf.Solver(lwf.Drift(), lwf.ConvexSplitting(0.01))
+        >>> first, second = solver.states(lwf.Mesh.uniform(10), times=[0, 0.01])
+        >>> solver.free_energy(second) < solver.free_energy(first)
+        True
+        """
+        if not isinstance(state, State):
+            raise TypeError(invalid("state", state, "give a State, from start, steps or states"))
+        if state.free.start >= state.free.stop and self.stepper.layout is Layout.SLICES:
+            return 0.0
+        return self.stepper.free_energy(state, self.energy, state.time)
+
+    def start(self, mesh: Mesh | Initial, soonest: float = 1.0) -> State:
+        """The state before the first step.
+
+        Parameters
+        ----------
+        mesh : Mesh, or any `initial` of `lwf.solve`
+            A single frequency is spread over particles by starting a moment after time 0.
+        soonest : float
+            The first time at which a result is wanted, which that moment is small against.
+
+        Examples
+        --------
+        >>> lwf.Solver(lwf.Drift(), lwf.BDF()).start(lwf.Mesh.uniform(10))
+        <State at t = 0: 9 free particles, 1 at 0 and 1 at 1>
+        """
+        if not isinstance(mesh, Mesh):
+            remesher = self.remesher or Remesher(self.particles)
+            soonest = min([positive("soonest", soonest), *self.energy.jumps()])
+            mesh = first_mesh(as_distribution(mesh), self.energy, remesher, soonest)
+            if self.stepper.layout is Layout.NODES:
+                mesh = pinned(mesh)
+        return first_state(self, mesh)
+
+    def _loop(self, mesh: Mesh | Initial, times: list[float]) -> Loop:
+        if isinstance(mesh, Mesh):
+            return Loop(self, self.start(mesh), times)
+        first = self.start(mesh, next(filter(None, times), 1.0))
+        return Loop(self, first, [max(t, first.time) for t in times])
+
+
+def _layout(stepper: TimeStepper) -> Layout:
+    if not isinstance(stepper, TimeStepper):
+        fix = "give a TimeStepper, such as ConvexSplitting(step=1e-3)"
+        raise TypeError(invalid("stepper", stepper, fix))
+    return stepper.layout
+
+
+def _with_newton(stepper: TimeStepper, newton: NewtonSolver) -> TimeStepper:
+    """A copy, and not a new instance, since a subclass may have an `__init__` of its own."""
+    stepper = copy.copy(stepper)
+    object.__setattr__(stepper, "newton", newton)
+    attrs.validate(stepper)
+    return stepper
+
+
+def _has_mass_one(state: State) -> bool:
+    """A summary speaks of probabilities, and a `Mesh` may have any mass."""
+    return bool(abs(state.masses.sum() - 1) < 1e-9)
+
+
+def _matching_its_summary(entry: Entry) -> Entry:
+    if isinstance(entry, Distribution):
+        return entry
+    return Deferred(entry.summary, partial(_corrected, entry), keep=True)
+
+
+def _corrected(entry: Deferred) -> Distribution:
+    return corrected(entry.build(), entry.summary)

@@ -5,8 +5,10 @@ import numpy as np
 from lagrangian_wf._base import Array
 from lagrangian_wf.results.cells import Cells, Spike
 from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.summary import HETEROZYGOSITY, VARIANCE
 
 _SHAPELESS = 1e-100  # Less mass than this has no shape to scale up.
+_ROUND_OFF = 1e-15
 
 
 def shared_onto(nodes: Array, d: Distribution, resolution: float) -> Array:
@@ -46,17 +48,31 @@ def with_ends(
     )
 
 
-def corrected(d: Distribution, lost: float, fixed: float, mean: float) -> Distribution:
-    """`d` with these values, which must be its own but for a discretisation error."""
-    if (lost, fixed, mean) == (d.lost, d.fixed, d.mean):
-        return d
+def corrected(d: Distribution, summary: Array, spread: bool = True) -> Distribution:
+    """`d` with the columns of this `summary`, which must be its own but for a small error.
+
+    Without `spread`, the variance and the heterozygosity are left as they come.
+    """
+    lost, fixed, mean = summary[:VARIANCE].tolist()
     at_0, at_1 = d.spikes
     inside = d.cells.masses.sum() + at_0.mass + at_1.mass
     wanted = max(inside + (d.lost - lost) + (d.fixed - fixed), 0)
     scale = wanted / inside if inside > _SHAPELESS else 1.0
-    return with_ends(
-        Cells(d.cells.edges, scale * d.cells.shapes),
-        (lost + scale * at_0.mass, fixed + scale * at_1.mass),
-        (at_0.power if at_0.mass else 0.0, at_1.power if at_1.mass else 0.0),
-        mean,
-    )
+    rests = lost + scale * at_0.mass, fixed + scale * at_1.mass
+    powers = at_0.power if at_0.mass else 0.0, at_1.power if at_1.mass else 0.0
+    d = with_ends(Cells(d.cells.edges, scale * d.cells.shapes), rests, powers, mean)
+    if not spread:
+        return d
+
+    # Moving each x by a multiple of x(1-x)(x - centre) widens the law and keeps its mean.
+    x, weights = d.quadrature()
+    weights = weights * x * (1 - x)
+    centre = weights @ x / (weights.sum() + _SHAPELESS)
+    lever = 4 * weights @ (x - centre) ** 2
+    for _ in range(2):  # The second pass leaves round-off.
+        excess, edges = d.heterozygosity - summary[HETEROZYGOSITY], d.cells.edges
+        if not _ROUND_OFF < abs(excess) < lever / 2:
+            break
+        edges = edges + excess / lever * edges * (1 - edges) * (edges - centre)
+        d = with_ends(Cells(edges, d.cells.shapes), rests, powers, mean)
+    return d

@@ -4,88 +4,151 @@ import operator
 import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
 from lagrangian_wf._base import Array, show
 from lagrangian_wf._version import __version__
 from lagrangian_wf.results import storage
-from lagrangian_wf.results.assembly import corrected
 from lagrangian_wf.results.cells import read_only
 from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.summary import COLUMNS, summary_of
 
 
 class Deferred:
-    """A distribution whose loss, fixation and mean are known, and whose shape is built on use."""
+    """A distribution whose summary is known, and which is built on use.
 
-    def __init__(self, summary: list[float], build: Callable[[], Distribution]) -> None:
-        self.lost, self.fixed, self.mean = summary
-        self._build = build
+    With `keep` it is built once. That is for a `build` that reads the user's model, which may
+    change afterwards. Any other is built anew each time, so that many of them take no memory.
+    """
 
-    @cached_property
-    def distribution(self) -> Distribution:
-        return corrected(self._build(), self.lost, self.fixed, self.mean)
+    __slots__ = ("_build", "_built", "keep", "summary")
+
+    def __init__(self, summary: Array, build: Callable[[], Distribution], keep: bool) -> None:
+        self.summary, self._build, self.keep = summary, build, keep
+        self._built: Distribution | None = None
+
+    def build(self, remember: bool = False) -> Distribution:
+        distribution = self._built or self._build()
+        if remember and self.keep:
+            self._built = distribution
+        return distribution
 
     def __reduce__(self) -> Any:
         # What builds it may hold a user's lambda, which another process cannot receive.
-        return attrs.evolve, (self.distribution,)
+        return attrs.evolve, (self.build(),)
 
 
-def _entries(entries: Iterable[Distribution | Deferred]) -> tuple[Distribution | Deferred, ...]:
+Entry: TypeAlias = Distribution | Deferred
+
+
+def distribution_of(entry: Entry, remember: bool = False) -> Distribution:
+    return entry.build(remember) if isinstance(entry, Deferred) else entry
+
+
+def summaries_of(entries: Iterable[Entry], margins: Iterable[float]) -> Array:
+    """A row for each entry. A deferred one has the margin that it was made with."""
+    return np.array(
+        [
+            entry.summary if isinstance(entry, Deferred) else summary_of(entry, margin)
+            for entry, margin in zip(entries, margins, strict=True)
+        ]
+    )
+
+
+def _entries(entries: Iterable[Entry]) -> tuple[Entry, ...]:
     return tuple(entries)
 
 
 @attrs.frozen(eq=False, repr=False)
 class Solution:
-    """The result of a solve. `solution[i]` is the `Distribution` at `times[i]`."""
+    """The result of a solve. `solution[i]` is the `Distribution` at `times[i]`.
+
+    Attributes
+    ----------
+    times : ndarray
+        The output times, in `units`: "4N generations", or "generations" from a `Population`.
+    lost, fixed, mean : ndarray
+        The probabilities of loss and of fixation, and the mean frequency, at each time.
+    error_estimate : float or None
+        The largest error that the solve expects at any time, or None if it made no check.
+    given : str or None
+        The condition that the law is under, as `solve` took it.
+    stats : dict
+        Counts of the work done. From `solve`, also the `methods` that gave each time.
+    model : dict
+        The parameters, as plain data.
+    version : str
+        The release of this package that computed it.
+
+    Examples
+    --------
+    >>> solution = lwf.solve(lwf.Drift(), initial=0.1, times=[0.1, 1])
+    >>> solution.lost.round(3), solution.stats["methods"]
+    (array([0.343, 0.863]), ['particles', 'particles'])
+    """
 
     times: Array = attrs.field(converter=read_only)
-    _entries: tuple[Distribution | Deferred, ...] = attrs.field(converter=_entries)
+    _entries: tuple[Entry, ...] = attrs.field(converter=_entries)
     error_estimate: float | None = attrs.field(default=None, kw_only=True)
-    """The largest error that the solve expects of itself, or None if it made no check."""
-    stats: dict[str, int] = attrs.field(factory=dict, kw_only=True)
-    """Counts of the work done."""
+    stats: dict[str, Any] = attrs.field(factory=dict, kw_only=True)
     model: dict[str, Any] = attrs.field(factory=dict, kw_only=True)
-    """The parameters, as plain data."""
     units: str = attrs.field(default="4N generations", kw_only=True)
-    """What `times` count."""
     version: str = attrs.field(default=__version__, kw_only=True)
-    """The release of this package that computed it."""
+
+    @property
+    def given(self) -> str | None:
+        return self.model.get("given")
 
     @cached_property
     def lost(self) -> Array:
         """The probability that the allele is lost, at each time."""
-        return read_only([entry.lost for entry in self._entries])
+        return self._column("lost")
 
     @cached_property
     def fixed(self) -> Array:
         """The probability that it is fixed."""
-        return read_only([entry.fixed for entry in self._entries])
+        return self._column("fixed")
 
     @cached_property
     def mean(self) -> Array:
         """Its mean frequency."""
-        return read_only([entry.mean for entry in self._entries])
+        return self._column("mean")
 
     def columns(self) -> dict[str, Array]:
-        """One row a time, as `pandas.DataFrame` takes it."""
-        spread = {
-            name: read_only([getattr(distribution, name) for distribution in self])
-            for name in ("variance", "heterozygosity")
-        }
+        """A table with one row a time, as `pandas.DataFrame` takes it.
+
+        Returns
+        -------
+        dict of ndarray
+            `time` or `generation`, `lost`, `fixed`, `mean`, `variance` and `heterozygosity`.
+
+        Examples
+        --------
+        >>> lwf.solve(lwf.Drift(), 0.5, [0, 0.5]).columns()["heterozygosity"].round(4)
+        array([0.5   , 0.1839])
+        """
         time = "generation" if self.units == "generations" else "time"
-        return {
-            time: self.times,
-            "lost": self.lost,
-            "fixed": self.fixed,
-            "mean": self.mean,
-        } | spread
+        return {time: self.times} | {name: self._column(name) for name in COLUMNS}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything to an `.npz` file, under exactly this name, for `lwf.load`."""
+        """Write everything to an `.npz` file, for `lwf.load`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file's exact name. If writing fails, an older file of that name is left whole.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lwf.solve(lwf.Drift(), 0.1, [1]).save(f"{folder}/run.npz")
+        """
         header = {name: getattr(self, name) for name in storage.HEADER_FIELDS}
-        storage.write(path, header, self.times, list(self))
+        storage.write(path, header, self.times, map(distribution_of, self._entries))
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -101,26 +164,46 @@ class Solution:
                 f"index is {show(index)}; give a position among the {len(self)} times, "
                 "such as 0 for the first or -1 for the last"
             ) from None
-        return entry.distribution if isinstance(entry, Deferred) else entry
+        return distribution_of(entry, remember=True)
 
     def __repr__(self) -> str:
         error = "" if self.error_estimate is None else f"; error about {self.error_estimate:.1g}"
+        given = f", given {self.given}" if self.given else ""
         return (
             f"<Solution at {len(self)} time{'s' * (len(self) != 1)}, up to {self.times[-1]:g} "
-            f"(in {self.units}): lost {self.lost[-1]:.6g}, fixed {self.fixed[-1]:.6g}, "
+            f"(in {self.units}){given}: lost {self.lost[-1]:.6g}, fixed {self.fixed[-1]:.6g}, "
             f"mean {self.mean[-1]:.6g}{error}>"
         )
 
-
-def merged(solutions: Iterable[Solution], times: list[float]) -> Solution:
-    """The results at `times`, each from whichever of the `solutions` has it."""
-    found: dict[float, Distribution | Deferred] = {}
-    for solution in solutions:
-        found.update(zip(solution.times.tolist(), solution._entries, strict=True))
-    return Solution(times, [found[time] for time in times])
+    def _column(self, name: str) -> Array:
+        index = COLUMNS.index(name)
+        return read_only(
+            [
+                entry.summary[index] if isinstance(entry, Deferred) else getattr(entry, name)
+                for entry in self._entries
+            ]
+        )
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
-    """Read what `Solution.save` wrote, in this or any earlier release."""
+    """Read what `Solution.save` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    path : str or path
+        The `.npz` file.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     lwf.solve(lwf.Drift(), 0.1, [1]).save(f"{folder}/run.npz")
+    ...     lwf.load(f"{folder}/run.npz").lost.round(3)
+    array([0.863])
+    """
     header, times, distributions = storage.read(path)
     return Solution(times, distributions, **header)

@@ -1,8 +1,11 @@
 """The numbers of a law that a tolerance speaks for, as one row.
 
-They are `lost`, `fixed`, the mean, and the chances of 0 to 30 copies in a sample of 30. Those of
-any smaller sample are averages of these, and so is the heterozygosity.
+They are the columns of a `Solution`, the chances of 0 to 30 copies in a sample of 30, and the mass
+within a margin of each end. The chances in any smaller sample are averages of those in the largest.
 """
+
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import comb
@@ -10,24 +13,62 @@ from scipy.special import comb
 from lagrangian_wf._base import Array
 from lagrangian_wf.results.distribution import Distribution
 
+Margin: TypeAlias = Callable[[float], float]
+"""The distance from an end to report the mass within, at each time. 0 asks for no such report."""
+
 SAMPLE = 30
-LOST, FIXED, MEAN = range(3)
-CHANCES = slice(3, SAMPLE + 4)
+COLUMNS = ("lost", "fixed", "mean", "variance", "heterozygosity")
+LOST, FIXED, MEAN, VARIANCE, HETEROZYGOSITY = range(5)
+CHANCES = slice(5, SAMPLE + 6)
+NEAR_0, NEAR_1 = -2, -1
+WIDTH = CHANCES.stop + 2
 
 _COPIES = np.arange(SAMPLE + 1)
-_CHOOSE = comb(SAMPLE, _COPIES)[:, None]
+_CHOOSE = comb(SAMPLE, _COPIES)
 _UNLIKE_PAIRS = 2 * _COPIES * (SAMPLE - _COPIES) / (SAMPLE * (SAMPLE - 1))
 
 
-def summary_of(d: Distribution) -> Array:
-    return np.concatenate([[d.lost, d.fixed, d.mean], d.sample_probabilities(SAMPLE)])
+def no_margin(t: float) -> float:
+    return 0.0
 
 
-def heterozygosity_of(summaries: Array) -> Array:
-    """E[2x(1-x)]: the chance that two copies from the sample differ."""
-    return summaries[..., CHANCES] @ _UNLIKE_PAIRS
+def summary_of(d: Distribution, margin: float = 0.0) -> Array:
+    row = np.zeros(WIDTH)
+    row[:VARIANCE], row[CHANCES] = (d.lost, d.fixed, d.mean), d.sample_probabilities(SAMPLE)
+    row[HETEROZYGOSITY] = row[CHANCES] @ _UNLIKE_PAIRS
+    if margin:
+        row[NEAR_0], below = d.cdf([margin, 1 - margin])
+        row[NEAR_1] = d.mass - below
+    return with_variance(row)
 
 
-def bernstein(x: Array) -> Array:
-    """Binomial(k; 30, x), with a row for each k."""
-    return _CHOOSE * (np.vander(x, SAMPLE + 1, increasing=True) * np.vander(1 - x, SAMPLE + 1)).T
+def integrands(x: Array) -> Array:
+    """A row for each of `x`, whose mean under a law is its mean, heterozygosity and chances."""
+    rows = np.zeros((len(x), WIDTH))
+    rows[:, MEAN], rows[:, HETEROZYGOSITY] = x, 2 * x * (1 - x)
+    powers = np.vander(x, SAMPLE + 1, increasing=True) * np.vander(1 - x, SAMPLE + 1)
+    rows[:, CHANCES] = _CHOOSE * powers
+    return rows
+
+
+def with_variance(rows: Array) -> Array:
+    """Fill in the variance, which follows from the mean and the heterozygosity."""
+    mean = rows[..., MEAN]
+    rows[..., VARIANCE] = np.maximum(mean * (1 - mean) - rows[..., HETEROZYGOSITY] / 2, 0)
+    return rows
+
+
+def consistent(rows: Array) -> Array:
+    """Rows that were interpolated or extrapolated, made to fit one law again.
+
+    The variance and half the heterozygosity add up to mean (1 - mean). The smaller one has more
+    digits, so it is the one that is kept.
+    """
+    rows = rows.clip(0, 1)
+    total, variance, half = (
+        rows[:, MEAN] * (1 - rows[:, MEAN]),
+        rows[:, VARIANCE],
+        rows[:, HETEROZYGOSITY] / 2,
+    )
+    rows[:, HETEROZYGOSITY] = 2 * np.where(variance < half, total - variance, half).clip(0, total)
+    return with_variance(rows)

@@ -1,75 +1,123 @@
 """What must hold in every step of a run, whichever parts the `Solver` has."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from lagrangian_wf._base import show
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.particles.contracts import BrokenContract, mass_fault, order_fault
 from lagrangian_wf.particles.mesh import Mesh
 from lagrangian_wf.particles.solver import Solver
+from lagrangian_wf.particles.state import State
+from lagrangian_wf.results.fitting import Initial
 
 _MASS_ROUND_OFF = 1e-12  # Of the total: what summing and recutting the masses may cost.
 _ENERGY_ROUND_OFF = 1e-10  # Of the energy's scale: round-off, and what Newton's iteration leaves.
+_NO_STEP = (
+    "no step up to t = {:g} could be judged, since {}; give a start with particles between the "
+    "ends, and an end time after its own"
+)
 
 
-def assert_mass_conserved(solver: Solver, mesh: Mesh, until: float) -> None:
-    """After each step no mass is negative, and particles and distribution hold the mesh's total."""
-    for state in _checked(solver).steps(mesh, until):
-        where, total = f"at t = {state.time:g}", mesh.masses.sum()
-        bad = ~(state.masses >= 0)
-        if bad.any():
-            raise AssertionError(
-                f"{where}, particle {bad.argmax()} has the mass {state.masses[bad][0]:g}"
-            )
-        _same_mass(f"{where}, the particles hold", state.masses.sum(), total)
-        distribution = solver.reconstructor.reconstruct(state, solver.energy, solver.fixation)
-        _same_mass(f"{where}, the reconstructed distribution holds", distribution.mass, total)
+def assert_mass_conserved(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
+    """After each step no mass is negative, and particles and distribution hold the first total.
+
+    Parameters
+    ----------
+    solver : Solver
+        With the parts to test.
+    mesh : Mesh, or any `initial` of `lwf.solve`
+        The start.
+    until : float
+        The end of the run, in 4N generations.
+
+    Raises
+    ------
+    AssertionError
+        If that fails, if a part breaks its contract, or if the run took no step to judge.
+
+    Examples
+    --------
+    >>> lwf.testing.assert_mass_conserved(lwf.Solver.default(lwf.Drift(), 50), 0.3, until=0.1)
+    """
+    with _as_assertion(solver):
+        total = mesh.masses.sum() if isinstance(mesh, Mesh) else 1.0
+        for state in _judged_steps(solver, mesh, until):
+            where = f"at t = {state.time:g}"
+            if fault := mass_fault(state.masses, total, _MASS_ROUND_OFF):
+                raise AssertionError(f"{where}, {fault}")
+            mass = solver.reconstructor.reconstruct(state, solver.energy, solver.fixation).mass
+            if not abs(mass - total) <= _MASS_ROUND_OFF * total:
+                raise AssertionError(
+                    f"{where}, the reconstructed distribution holds the mass {mass}, but the mesh "
+                    f"began with {total}"
+                )
 
 
-def assert_ordered(solver: Solver, mesh: Mesh, until: float) -> None:
-    """After each step the particles are in [0, 1] and in order, and meet only on an end."""
-    for state in _checked(solver).steps(mesh, until):
-        where, x = f"at t = {state.time:g}", state.positions
-        outside = ~((x >= 0) & (x <= 1))
-        if outside.any():
-            raise AssertionError(
-                f"{where}, particle {outside.argmax()} is at {x[outside][0]}, outside [0, 1]"
-            )
-        tangled = (x[1:] < x[:-1]) | ((x[1:] == x[:-1]) & (x[1:] > 0) & (x[1:] < 1))
-        if tangled.any():
-            i = tangled.argmax()
-            raise AssertionError(
-                f"{where}, particles {i} and {i + 1} are out of order, at {x[i]} and {x[i + 1]}"
-            )
+def assert_ordered(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
+    """After each step the particles are in [0, 1] and in order, and meet only on an end.
+
+    The arguments and the failures are those of `assert_mass_conserved`.
+
+    Examples
+    --------
+    >>> lwf.testing.assert_ordered(lwf.Solver.default(lwf.Drift(), 50), 0.3, until=0.1)
+    """
+    with _as_assertion(solver):
+        for state in _judged_steps(solver, mesh, until):
+            if fault := order_fault(state.positions):
+                raise AssertionError(f"at t = {state.time:g}, {fault}")
 
 
-def assert_energy_falls(solver: Solver, mesh: Mesh, until: float) -> None:
+def assert_energy_falls(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
     """Each step lowers the energy, by at least the `dissipation` that the stepper states.
 
-    The steps are those of `Solver.energy_changes`, in which the same particles stay free.
-    `ConvexSplitting` and `BackwardEuler` keep this law at any step size; `BDF` need not.
+    The law is that of `Solver.energy_changes`, which covers steps that fix or release particles.
+    `ConvexSplitting` and `BackwardEuler` keep it at any step size; `BDF` need not. The arguments
+    and the failures are those of `assert_mass_conserved`.
+
+    Examples
+    --------
+    >>> solver = lwf.Solver(lwf.Drift(), lwf.BackwardEuler(0.05))
+    >>> lwf.testing.assert_energy_falls(solver, lwf.Mesh.uniform(50), until=0.5)
     """
-    for time, change, dissipation in _checked(solver).energy_changes(mesh, until):
-        excess = change + dissipation
-        if not (excess <= 0 or excess <= _ENERGY_ROUND_OFF * _energy_scale(solver, mesh, time)):
-            raise AssertionError(
-                f"in the step to t = {time:g}, the energy changes by {change:+.6g}, but it "
-                f"should fall by at least the dissipation, {dissipation:.6g}"
-            )
+    judged = 0
+    with _as_assertion(solver):
+        total = mesh.masses.sum() if isinstance(mesh, Mesh) else 1.0
+        for time, change, dissipation in solver.energy_changes(mesh, until):
+            excess, judged = change + dissipation, judged + 1
+            if not (
+                excess <= 0 or excess <= _ENERGY_ROUND_OFF * total * _energy_scale(solver, time)
+            ):
+                raise AssertionError(
+                    f"in the step to t = {time:g}, the energy changes by {change:+.6g}, but it "
+                    f"should fall by at least the dissipation, {dissipation:.6g}"
+                )
+    if not judged:
+        raise AssertionError(_NO_STEP.format(until, "no particle stayed free through a step"))
 
 
-def _same_mass(holder: str, mass: float, total: float) -> None:
-    if not abs(mass - total) <= _MASS_ROUND_OFF * total:
-        raise AssertionError(f"{holder} the mass {mass}, but the mesh began with {total}")
+def _judged_steps(solver: Solver, mesh: Mesh | Initial, until: float) -> Iterator[State]:
+    state = None
+    for state in solver.steps(mesh, until):
+        yield state
+    if state is None or not state.work["steps"]:
+        raise AssertionError(_NO_STEP.format(until, "no particle was free to move"))
 
 
-def _energy_scale(solver: Solver, mesh: Mesh, time: float) -> float:
+def _energy_scale(solver: Solver, time: float) -> float:
     energy, t = solver.energy, just_before(time)
-    depth = np.abs(energy.potential(PROBES[1:-1], t)).max()
-    return float(mesh.masses.sum() * (1 / energy.size(t) + depth))
+    return float(1 / energy.size(t) + np.abs(energy.potential(PROBES[1:-1], t)).max())
 
 
-def _checked(solver: Solver) -> Solver:
+@contextmanager
+def _as_assertion(solver: Solver) -> Iterator[None]:
     if not isinstance(solver, Solver):
         raise TypeError(f"solver is {show(solver)}; give a Solver(energy, stepper)")
-    return solver
+    try:
+        yield
+    except BrokenContract as error:
+        raise AssertionError(str(error)) from error

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import lagrangian_wf as lwf
-from lagrangian_wf.grids.long_time import slow_phase
+from lagrangian_wf.grids.long_time import long_time
 from lagrangian_wf.results.fitting import as_distribution
 
 ENERGY = lwf.Drift() + lwf.Selection(4)
@@ -52,9 +52,11 @@ def test_bdf_reaches_its_order_in_time(highest, tolerances):
     assert order(steps, errors) > highest - 0.4
 
 
-def test_the_slow_phase_is_second_order():
+def test_the_long_time_solver_is_second_order():
     energy, nodes = ENERGY + lwf.Mutation(0.01, 0.3), [500, 1000, 2000, 4000]
-    results = [slow_phase(energy, 0, as_distribution(START), np.array([5.0]), n)[0] for n in nodes]
+    results = [
+        long_time(energy, 0, as_distribution(START), np.array([5.0]), n, None)[0] for n in nodes
+    ]
     assert order(nodes, [error_of(d, energy, START, 5) for d in results]) == pytest.approx(
         2, abs=0.1
     )

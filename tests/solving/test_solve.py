@@ -9,7 +9,7 @@ from reference import CASES, energy_of
 from scipy import stats
 
 import lagrangian_wf as lwf
-from lagrangian_wf.solving import driver as solving
+from lagrangian_wf.solving import by_particles as solving
 
 DRIFT = lwf.Drift()
 
@@ -295,6 +295,6 @@ def test_a_velocity_that_turns_bad_later_is_named():
         ({"tolerance": 0}, ValueError, "tolerance is 0; give a number from 1e-08 to 0.1"),
     ],
 )
-def test_bad_input_is_refused_with_the_mend(arguments, error, message):
+def test_bad_input_is_refused_with_the_fix(arguments, error, message):
     with pytest.raises(error, match=message):
         lwf.solve(**{"energy": DRIFT, "initial": 0.4, "times": [1]} | arguments)

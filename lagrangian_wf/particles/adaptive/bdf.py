@@ -6,34 +6,35 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array, ConvergenceError, checked, count, positive
+from lagrangian_wf._base import Array, ConvergenceError, checked, count, positive, subclassable
+from lagrangian_wf._messages import Message, Time
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timescales import fastest_rate
 from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.particles.adaptive.constants import (
+    FINEST_SCALE,
+    FIRST_RELEASE,
+    FRONT_STEP,
+    MAX_GROWTH,
+    NEAREST_PAST,
+    NEWTON_TOLERANCE,
+    REJECTION,
+    SAFETY,
+    SHARPEST_SAMPLE,
+    STEP_TOLERANCE,
+)
 from lagrangian_wf.particles.adaptive.implicit import ImplicitStepper
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.newton import NewtonSolver
 from lagrangian_wf.particles.state import History, State
 
-# The most that a stride may grow, by order: sustained, a faster growth makes the formula unstable.
-_GROWTH = {1: 1.3, 2: 1.5, 3: 1.5, 4: 1.25, 5: 1.12}
 _LOOSE_NEWTON = NewtonSolver(tolerance=1e-3, max_iterations=60)  # A shorter step beats more tries.
-_SAFETY = 0.85  # Aim under the tolerance, so that the next step is accepted.
-_REJECT = 3.0  # A step is taken again only if it misses the tolerance by this factor.
-_LONGEST = 1.2  # Scales the cap on a stride, against the clock of the next output.
-_FIRST_RELEASE = 1e-9  # Released a shorter way, particles would not clear the fixation threshold.
-_MAX_TRIES = 40  # Enough to shorten a step by twenty orders of magnitude.
-_EVENED = 4  # Steps that share the last stretch, so that none of them is a sliver.
-_SHORTEST = 32  # In floats: a step that the clock can still tell from none.
-_TOO_CLOSE = 0.3  # Of a step. A shorter one would magnify the noise of single particles landing.
+_SHORTEST = 32  # A step spans at least this many floats, so that the clock can tell it from none.
 _NOTHING = 1e-13  # Keeps the error finite when next to no mass is free.
-_WORTH_RAISING = 0.5  # The order rises while each one at least halves the error.
-_FINEST = 0.05  # Of the finest scale that the model has: detail below it is soon forgotten.
-_SHARPEST = 0.05  # Of the mean of x(1-x): about the scale on which a sample of 30 varies at an end.
 
 
 def _order(value: int) -> int:
-    return count("order", value, 2, max(_GROWTH))
+    return count("order", value, 2, max(MAX_GROWTH))
 
 
 class _Attempt(NamedTuple):
@@ -43,13 +44,33 @@ class _Attempt(NamedTuple):
     """Over the tolerance: at the order used, and then at one order lower."""
 
 
+@subclassable
 @attrs.frozen(kw_only=True)
 class BDF(ImplicitStepper):
     """Backward differentiation with variable step and order, up to `order`.
 
     Its clock is the square root of the time since the last jump, in which the spread from a point
-    is smooth. `tolerance` bounds each step's error in the average of a smooth function, and `step`
-    caps the step. With N particles, 0.1 / N^2 balances the errors in time and space.
+    is smooth.
+
+    Parameters
+    ----------
+    tolerance : float
+        Bounds each step's error in the average of a smooth function. With N particles,
+        0.1 / N^2 balances the errors in time and space.
+    order : int
+        The highest order, from 2 to 5.
+    step : float
+        The longest step, in 4N generations.
+    newton : NewtonSolver
+        Solves each step. If it raises `ConvergenceError`, the step is shortened.
+    max_steps : int
+        A run that needs more raises `ConvergenceError`.
+
+    Examples
+    --------
+    >>> solver = lwf.Solver.default(lwf.Drift(), stepper=lwf.BDF(order=2, tolerance=1e-6))
+    >>> solver.run(0.1, times=[0.1]).lost.round(3)
+    array([0.343])
     """
 
     tolerance: float = attrs.field(default=1e-7, validator=checked(positive))
@@ -63,7 +84,7 @@ class BDF(ImplicitStepper):
     ) -> State:
         past = state.history or History((state.time,), state.positions[None])
         times = past.times
-        if len(times) > 2 and time - times[0] < _TOO_CLOSE * (times[0] - times[1]):
+        if len(times) > 2 and time - times[0] < NEAREST_PAST * (times[0] - times[1]):
             past = attrs.evolve(past, times=times[1:], positions=past.positions[1:])
         positions, free, _ = self._attempt(state, past, time, energy, fixation)
         return attrs.evolve(state, time=time, positions=positions, free=free, history=None)
@@ -72,15 +93,16 @@ class BDF(ImplicitStepper):
         self, state: State, limit: float, energy: EnergyFunctional, fixation: FixationManager
     ) -> State:
         if state.work["steps"] >= self.max_steps:
-            raise ConvergenceError(
-                f"{self.max_steps:,} steps reached only t = {state.time:.6g}; solve over a shorter "
-                "time, or give the changing parameters as Steps, whose long stretches cost little"
+            text = (
+                "{steps:,} steps reached only {time}; solve over a shorter time, or give the "
+                "changing parameters as Steps, whose long stretches cost little"
             )
+            raise ConvergenceError(Message(text, steps=self.max_steps, time=Time(state.time)))
         past = state.history or History((state.time,), state.positions[None])
         if not past.next_step:
             past = self._begin(state, past, limit, energy)
         t, step, failure = state.time, past.next_step, None
-        for _ in range(_MAX_TRIES):
+        for _ in range(40):  # Enough to shorten a step by twenty orders of magnitude.
             time = _end_of_step(t, min(step, self.step), limit)
             try:
                 attempt = self._attempt(state, past, time, energy, fixation)
@@ -88,17 +110,17 @@ class BDF(ImplicitStepper):
                 state.work["newton_failures"] += 1
                 step, failure = (time - t) / 4, error
             else:
-                if attempt.errors[0] <= _REJECT or time - t < 2 * _SHORTEST * math.ulp(t):
+                if attempt.errors[0] <= REJECTION or time - t < 2 * _SHORTEST * math.ulp(t):
                     return self._accept(state, past, time, attempt)
                 # The first step's error falls more slowly than its order says, from a sharp start.
                 order = past.order if len(past.times) > 1 else 0.5
-                step = (time - t) * max(_SAFETY * attempt.errors[0] ** (-1 / (order + 1)), 0.01)
+                step = (time - t) * max(SAFETY * attempt.errors[0] ** (-1 / (order + 1)), 0.01)
             state.work["rejected_steps"] += 1
         energy.check(time)
-        raise ConvergenceError(
-            f"no step from t = {t:.6g} succeeded, down to a length of {step:.1g}; "
-            "check that the model is finite and not too abrupt there"
-        ) from failure
+        text = "no step from {time} succeeded; check that the model is finite and not too abrupt"
+        if failure:
+            text += ". The last try ended with: {cause}"
+        raise ConvergenceError(Message(text, time=Time(t), cause=failure)) from failure
 
     def _begin(
         self, state: State, past: History, limit: float, energy: EnergyFunctional
@@ -108,9 +130,9 @@ class BDF(ImplicitStepper):
         rate = fastest_rate(energy, t, state.due if t < state.due < limit else limit)
         step = 3 * t if len(past.times) > 1 else math.sqrt(self.tolerance) / rate
         if len(past.times) == 1 and (inflow := max(energy.inflow(t))):
-            step = max(step, 10 * _FIRST_RELEASE / (inflow + 1 / size))
+            step = max(step, 10 * FIRST_RELEASE / (inflow + 1 / size))
             rate = min(rate, math.sqrt(self.tolerance) / step)
-        return attrs.evolve(past, next_step=step, scale=_FINEST / (size * rate))
+        return attrs.evolve(past, next_step=step, scale=FINEST_SCALE / (size * rate))
 
     def _attempt(
         self,
@@ -127,38 +149,39 @@ class BDF(ImplicitStepper):
             x, free = self.solve(state, time, latest, time - state.time, None, energy, fixation)
             # Backward Euler loses the variance of its own displacement.
             m, moves = state.masses / state.masses.sum(), x - latest
-            scale = m @ (x * (1 - x)) + past.scale / _FINEST
+            scale = m @ (x * (1 - x)) + past.scale / FINEST_SCALE
             return _Attempt(x, free, [m @ (moves - m @ moves) ** 2 / scale**2 / self.tolerance])
 
         now = math.sqrt(time - state.smooth_since)
         times = past.times[: past.order + 1]
-        ago = [(time - t) / (now + math.sqrt(t - state.smooth_since)) for t in times]
-        weights, lead = _weights(ago, past.order)
+        offsets = [(time - t) / (now + math.sqrt(t - state.smooth_since)) for t in times]
+        weights, leading = _weights(offsets, past.order)
         # Differences keep a particle that never moved exactly where it is.
-        rows = np.dot(weights, past.positions[1 : len(ago)] - latest)
+        rows = np.dot(weights, past.positions[1 : len(offsets)] - latest)
         rows += latest
-        x, free = self.solve(state, time, rows[0], 2 * now / lead, rows[1], energy, fixation)
-        if len(ago) <= past.order:
+        x, free = self.solve(state, time, rows[0], 2 * now / leading, rows[1], energy, fixation)
+        if len(offsets) <= past.order:
             return _Attempt(x, free, [0.0])
         ahead = (state.due - time) / energy.size(time)
         high, low = _weak_norms(x - rows[1:], x, state.masses, free, past.scale, ahead)
-        errors = [high / (lead * ago[-1]), low / (lead * ago[-2] - 1)]
+        errors = [high / (leading * offsets[-1]), low / (leading * offsets[-2] - 1)]
         return _Attempt(x, free, [error / self.tolerance for error in errors])
 
     def _accept(self, state: State, past: History, time: float, attempt: _Attempt) -> State:
         """The new state, which remembers this step and the plan for the next."""
         clock = math.sqrt(time - state.smooth_since)
-        stride = (time - state.time) / (clock + math.sqrt(state.time - state.smooth_since))
+        # The step in sqrt(t), without the cancellation of subtracting two roots.
+        root_step = (time - state.time) / (clock + math.sqrt(state.time - state.smooth_since))
         longest = math.inf
         if attempt.free != slice(0, len(state.masses)):
             # A front can have detail as fine as the run is young, which the norm is blind to.
             age = math.sqrt(max(state.due, time) - state.smooth_since)
-            longest = _LONGEST * self.tolerance ** (1 / (self.order + 1)) * age
-        order, growth = self._plan(past, attempt.errors, max(longest / stride, 0.5))
-        stride *= growth
+            longest = FRONT_STEP * self.tolerance ** (1 / (self.order + 1)) * age
+        order, growth = self._plan(past, attempt.errors, max(longest / root_step, 0.5))
+        root_step *= growth
         rows = np.concatenate([attempt.positions[None], past.positions[: self.order]])
         times = (time, *past.times[: self.order])
-        history = History(times, rows, stride * (2 * clock + stride), order, past.scale)
+        history = History(times, rows, root_step * (2 * clock + root_step), order, past.scale)
         return State(
             time,
             rows[0],
@@ -171,54 +194,66 @@ class BDF(ImplicitStepper):
         )
 
     def _plan(self, past: History, errors: list[float], most: float) -> tuple[int, float]:
-        """The order that promises to go furthest next, and the factor on the stride."""
+        """The order that promises to go furthest next, and the factor on the step in sqrt(t)."""
         order = past.order
         if len(errors) == 1:
-            return order, _GROWTH[1]
+            return order, MAX_GROWTH[1]
         same, lower = (
-            min(_SAFETY * (error + _NOTHING) ** (-1 / (order + 1 - i)), _GROWTH[order - i], most)
+            min(SAFETY * (error + _NOTHING) ** (-1 / (order + 1 - i)), MAX_GROWTH[order - i], most)
             for i, error in enumerate(errors)
         )
         if order > 2 and lower > same:
             return order - 1, lower
-        held_back = same < _GROWTH[order] or order == 2
+        held_back = same < MAX_GROWTH[order] or order == 2
         can_rise = order < min(self.order, len(past.times))
-        if held_back and can_rise and errors[0] < _WORTH_RAISING * errors[1]:
-            return order + 1, min(same, _GROWTH[order + 1])
+        if held_back and can_rise and errors[0] < errors[1] / 2:  # Each order halves the error.
+            return order + 1, min(same, MAX_GROWTH[order + 1])
         return order, same
+
+
+def balanced_stepper(particles: int, longest: float, stops: int = 0) -> BDF:
+    """The stepper whose error is a little less than that of so many particles.
+
+    A run takes some hundred steps. With more `stops` to land on, their errors share the same total.
+    """
+    return BDF(
+        tolerance=STEP_TOLERANCE / particles**2 / max(stops / 100, 1),
+        step=longest,
+        newton=NewtonSolver(tolerance=NEWTON_TOLERANCE / particles, max_iterations=60),
+    )
 
 
 def _is_instant(energy: EnergyFunctional, t: float, time: float) -> bool:
     """Whether inflow begins at t, and neither it nor anything else gets anywhere by `time`."""
     inflow = max(energy.inflow(t))
     speed = inflow + 1 / energy.size(t) + np.abs(energy.slope(PROBES, t)).max() if inflow else 0
-    return bool(0 < speed * (time - t) < _FIRST_RELEASE)
+    return bool(0 < speed * (time - t) < FIRST_RELEASE)
 
 
 def _end_of_step(t: float, step: float, limit: float) -> float:
-    """t + step, except that the last few steps before `limit` share the distance evenly."""
+    """t + step, except that the last four steps before `limit` share the distance evenly."""
     steps_left = math.ceil(min((limit - t) / step, 1e9) - 0.05)
     if steps_left <= 1:
         return limit
-    if steps_left <= _EVENED:
+    if steps_left <= 4:
         step = (limit - t) / steps_left
     return min(t + max(step, _SHORTEST * math.ulp(t)), limit)
 
 
-def _weights(ago: list[float], order: int) -> tuple[list[list[float]], float]:
+def _weights(offsets: list[float], order: int) -> tuple[list[list[float]], float]:
     """The weights of the older rows in y, in the prediction, and in that of one order lower.
 
-    They come from Lagrange's polynomial through the points that long ago, extrapolated to now.
-    The second result is the formula's leading coefficient, sum of 1 / ago.
+    They come from Lagrange's polynomial through the points at these `offsets` before now.
+    The second result is the formula's leading coefficient, the sum of 1 / offset.
     """
-    used = ago[:order]
-    lead, product = sum([1 / d for d in used]), math.prod(used)
+    used = offsets[:order]
+    leading, product = sum([1 / d for d in used]), math.prod(used)
     lower = [product / math.prod([i - j or j for i in used]) for j in used]
-    formula = [w / (d * lead) for w, d in zip(lower, used, strict=True)]
-    if len(ago) == len(used):
-        return [formula[1:], lower[1:]], lead
-    higher = [w * ago[-1] / (ago[-1] - d) for w, d in zip(lower, used, strict=True)]
-    return [[*formula[1:], 0.0], [*higher[1:], 1 - sum(higher)], [*lower[1:], 0.0]], lead
+    formula = [w / (d * leading) for w, d in zip(lower, used, strict=True)]
+    if len(offsets) == len(used):
+        return [formula[1:], lower[1:]], leading
+    higher = [w * offsets[-1] / (offsets[-1] - d) for w, d in zip(lower, used, strict=True)]
+    return [[*formula[1:], 0.0], [*higher[1:], 1 - sum(higher)], [*lower[1:], 0.0]], leading
 
 
 def _weak_norms(
@@ -227,7 +262,7 @@ def _weak_norms(
     """How much each row of displacements can change the average of a smooth function u.
 
     With U the running sum of m times the displacement, that is U(1) u'(1) - integral of U u'' dx.
-    Here u varies on the scale x(1-x) plus a floor. The floor is the mean of x(1-x), or less when
+    Here u varies on the scale x(1-x) plus an offset. The offset is the mean of x(1-x), or less when
     drift has only the distance `ahead` to smooth the ends before the next output. Integrating,
     where a maximum would not, averages out the noise of single particles landing.
     """
@@ -235,7 +270,7 @@ def _weak_norms(
     m, x = masses[free], x[free]
     mass, a = float(m.sum()) + _NOTHING, x - x * x
     typical = float(m.dot(a)) / mass + finest + _NOTHING
-    sharp = min(max(ahead / typical, _SHARPEST), 1)
+    sharp = min(max(ahead / typical, SHARPEST_SAMPLE), 1)
     a += sharp * typical
     inside = running[:, free.start : free.stop - 1].dot((x[1:] - x[:-1]) / (a[1:] * a[:-1]))
     # Nearly relative to the free mass: a rare allele's fate stays accurate, and so does the guess.

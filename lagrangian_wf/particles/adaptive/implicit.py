@@ -1,27 +1,26 @@
 """The one implicit step of the default scheme, and `BackwardEuler`, which is its plainest use."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import attrs
 import numpy as np
 from scipy.special import logit, rel_entr
 
-from lagrangian_wf._base import Array
+from lagrangian_wf._base import Array, subclassable
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.particles.adaptive.constants import MAX_EXPANSION, MAX_LINK_MISS, MAX_SHRINK
 from lagrangian_wf.particles.adaptive.fixation import PressureFixation
 from lagrangian_wf.particles.adaptive.guess import first_guess
+from lagrangian_wf.particles.contracts import FRONTS, broken, checked_root
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.newton import NonlinearSystem
 from lagrangian_wf.particles.state import Layout, State
-from lagrangian_wf.particles.stepper import TimeStepper
+from lagrangian_wf.particles.stepper import TimeStepper, next_multiple
 
-_MOST_SHRINK = 0.8  # Of a gap in one Newton iteration, which keeps the particles in order.
 _ROUND_OFF, _TINY = 2e-16, 1e-100  # The outermost particle may lie on its end to within these.
-_SMOOTH = 0.1  # No link may miss by more, however light: the next prediction would magnify it.
-_CONVEX = 0.5  # step * max b' must be under 1 for the step to have one solution.
 
 
 @attrs.define(eq=False, slots=False)
@@ -36,7 +35,7 @@ class PressureStep(NonlinearSystem):
     k: float
     y: Array
     masses: Array
-    least: Array
+    min_pressure: Array
     """w / (2 size) for each link."""
     outer: tuple[float, float]
     """The pressure from the particles that sit at 0, and from those at 1."""
@@ -45,7 +44,7 @@ class PressureStep(NonlinearSystem):
         a, gaps = x * (1 - x), x[1:] - x[:-1]
         spread = a[:-1] + a[1:] + gaps * gaps
         self._gaps, self._spread = gaps, spread  # `damping` needs them for the same x.
-        scaled = self.least / gaps
+        scaled = self.min_pressure / gaps
         pressure = np.empty(len(x) + 1)
         pressure[0], pressure[-1] = self.outer
         np.multiply(scaled, spread, out=pressure[1:-1])
@@ -70,14 +69,14 @@ class PressureStep(NonlinearSystem):
         shrink = (update[1:] - update[:-1]) / self._gaps
         swell = (update[1:] + update[:-1]) * (1 - x[1:] - x[:-1]) / self._spread
         misses = np.abs(shrink * (shrink - swell))
-        size = math.sqrt(self.least.dot(misses) / self.least.sum())
+        size = math.sqrt(self.min_pressure.dot(misses) / self.min_pressure.sum())
         worst = max(
             shrink[shrink.argmax()],
             (update[0] - _ROUND_OFF * x[-1]) / max(x[0], _TINY),
             (-update[-1] - _ROUND_OFF) / max(1 - x[-1], _ROUND_OFF),
         )
-        share = 1.0 if worst <= _MOST_SHRINK else _MOST_SHRINK / worst
-        return share, max(size, misses[misses.argmax()] - _SMOOTH)
+        share = 1.0 if worst <= MAX_SHRINK else MAX_SHRINK / worst
+        return share, max(size, misses[misses.argmax()] - MAX_LINK_MISS)
 
 
 @attrs.frozen
@@ -97,16 +96,15 @@ class ImplicitStepper(TimeStepper):
         fixation: FixationManager,
     ) -> tuple[Array, slice]:
         """The positions after the `PressureStep` that ends at `time`, and which are free."""
-        assert isinstance(fixation, PressureFixation)  # The Solver has matched the layouts.
         t, m = just_before(time), state.masses
         size = energy.size(t)
-        low, high = fixation.fronts(m, y, k, size, energy.inflow(t))
+        low, high = with_fronts(fixation).fronts(m, y, k, size, energy.inflow(t))
         free, guess = first_guess(predicted, state.positions, low, high, reach=k / size)
         outer = low.pressure[free.start], high.pressure[len(m) - free.stop]
-        least = low.least[free.start : free.stop - 1]
-        system = PressureStep(energy, t, k, y[free], m[free], least, outer)
+        min_pressure = low.min_pressure[free.start : free.stop - 1]
+        system = PressureStep(energy, t, k, y[free], m[free], min_pressure, outer)
         x = np.zeros(len(m))
-        x[free], x[free.stop :] = self.newton.solve(system, guess, state.work), 1
+        x[free], x[free.stop :] = checked_root(self.newton, system, guess, state.work), 1
         for outermost in (free.start, free.stop - 1):
             x[outermost] = min(max(x[outermost], 0), 1)
         return x, free
@@ -124,12 +122,39 @@ class ImplicitStepper(TimeStepper):
         work -= at_0 * state.masses[: state.free.start].sum() * logit(x[0])
         return float(entropy + m @ energy.potential(x, t) + work)
 
+    def boundary_work(self, before: State, after: State, energy: EnergyFunctional) -> float:
+        """Q dz at each side, where Q = sum m ((y - x) / k + b(x)) over the particles outside.
 
+        `free_energy` already has the part of Q that comes from the inflow.
+        """
+        t, y, x = just_before(after.time), before.positions, after.positions
+        pushes = after.masses * ((y - x) / (after.time - before.time) + energy.velocity(x, t))
+        (at_0, at_1), free = energy.inflow(t), after.free
+        from_0 = pushes[: free.start].sum() - at_0 * after.masses[: free.start].sum()
+        from_1 = pushes[free.stop :].sum() + at_1 * after.masses[free.stop :].sum()
+        moves = logit(_inside(after)[[0, -1]]) - logit(_inside(before)[[0, -1]])
+        return float(moves @ [from_0, from_1])
+
+
+@subclassable
 @attrs.frozen
 class BackwardEuler(ImplicitStepper):
     """First order, and a proximal step of the energy, which therefore falls.
 
     That needs step * max b' < 1, so under strong selection it divides `step` evenly.
+
+    Parameters
+    ----------
+    step : float
+        The time step, in 4N generations.
+    newton : NewtonSolver
+        Solves each step.
+
+    Examples
+    --------
+    >>> solver = lwf.Solver.default(lwf.Drift(), stepper=lwf.BackwardEuler(0.001))
+    >>> solver.run(0.1, times=[0.1]).lost.round(2)
+    array([0.34])
     """
 
     def advance(
@@ -137,20 +162,27 @@ class BackwardEuler(ImplicitStepper):
     ) -> State:
         y = state.positions
         positions, free = self.solve(state, time, y, time - state.time, None, energy, fixation)
-        return attrs.evolve(state, time=time, positions=positions, free=free)
+        return attrs.evolve(state, time=time, positions=positions, free=free, history=None)
 
     def take_step(
         self, state: State, limit: float, energy: EnergyFunctional, fixation: FixationManager
     ) -> State:
-        parts = math.ceil(self.step * energy.slope(PROBES, state.time).max() / _CONVEX)
-        divided = attrs.evolve(self, step=self.step / parts) if parts > 1 else self
-        return TimeStepper.take_step(divided, state, limit, energy, fixation)
+        parts = math.ceil(self.step * energy.slope(PROBES, state.time).max() / MAX_EXPANSION)
+        time = next_multiple(self.step / max(parts, 1), state.time, limit)
+        return self.advance(state, time, energy, fixation)
 
     def dissipation(self, before: State, after: State) -> float:
         """sum m KL(y || x) / step, the divergence being that between two coins."""
         y, x = _inside(before), _inside(after)
         divergence = rel_entr(y, x) + rel_entr(1 - y, 1 - x)
         return float(before.masses[before.free] @ divergence / (after.time - before.time))
+
+
+def with_fronts(fixation: FixationManager) -> PressureFixation:
+    """The rule for the ends, if it can say which slices an implicit step holds there."""
+    if not hasattr(fixation, "fronts"):
+        raise broken(fixation, FRONTS, "it has none, so derive it from PressureFixation")
+    return cast(PressureFixation, fixation)
 
 
 def _inside(state: State) -> Array:

@@ -5,9 +5,17 @@ from typing import ClassVar, NamedTuple
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array
+from lagrangian_wf._base import Array, subclassable
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.particles.adaptive.constants import (
+    FIT_FINENESS,
+    FIT_MISFIT,
+    FIT_POINTS,
+    FIT_TRUNCATION,
+    SPIKE_CELLS,
+    SPIKE_WIDTH,
+)
 from lagrangian_wf.particles.adaptive.slices import edge_shares
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.reconstruction import Reconstructor
@@ -16,13 +24,7 @@ from lagrangian_wf.results.assembly import with_ends
 from lagrangian_wf.results.cells import Cells
 from lagrangian_wf.results.distribution import Distribution, from_atoms
 
-_SPIKE_WIDTH = 1e-10  # Within it, the series at an end is its leading power alone.
-_SPIKE_CELLS = 120  # Geometric cells from there to the slices: a linear density fits to 0.5%.
-_FINE = 0.7  # Over N^(1/3), the step in ln x from which to fit: the fit is then second order too.
 _NEAREST = 2  # The first edge that a fit may start from.
-_LEFT_OUT = 0.1  # Of a slice: about the noise of a nearer fit.
-_MISFIT = 0.05  # Of the first moment of the slices that a series replaces: more than coarseness.
-_FIT_AT = (1.7, 2.4)  # The second and third point of the fit, in multiples of the first.
 
 
 class _End(NamedTuple):
@@ -37,12 +39,21 @@ class _End(NamedTuple):
     """The mass nearer to the end than its first cell."""
 
 
+@subclassable
 @attrs.frozen
 class SmoothReconstructor(Reconstructor):
     """A linear density in each slice, with the slice's mass and mean, and a series at each end.
 
     There the distribution function is x^p (C + B x + D x^2), with p = size * inflow. Without
     inflow C is the point mass. With it, the point mass is 0 and the density goes as x^(p - 1).
+
+    Examples
+    --------
+    >>> solver = lwf.Solver.default(lwf.Drift())
+    >>> state = next(solver.states(0.1, times=[0.1]))
+    >>> d = lwf.SmoothReconstructor().reconstruct(state, solver.energy, solver.fixation)
+    >>> print(f"{d.lost:.3f}")
+    0.343
     """
 
     layout: ClassVar[Layout] = Layout.SLICES
@@ -83,7 +94,7 @@ def _end(x: Array, m: Array, inner: Array, held: float, power: float) -> _End:
     start = max(x[0] - 2 * (inner[0] - x[0]), 0.0)  # The density falls linearly to 0 there.
     if not power:
         return _End(1, np.array([start]), m[:1], x[:1], held)
-    spike = min(_SPIKE_WIDTH, inner[0] / 2)
+    spike = min(SPIKE_WIDTH, inner[0] / 2)
     return _End(1, np.array([spike, max(start, spike)]), np.array([0, m[0]]), x[[0, 0]], held)
 
 
@@ -93,19 +104,19 @@ def _series(x: Array, m: Array, inner: Array, held: float, power: float) -> _End
     if len(outer) <= _NEAREST:
         return None
     # Next to the end the slices are coarse in ln x, and show the noise of the last one landing.
-    fine = outer[1:] - outer[:-1] < _FINE * len(m) ** (-1 / 3) * outer[1:]
+    fine = outer[1:] - outer[:-1] < FIT_FINENESS * len(m) ** (-1 / 3) * outer[1:]
     first = int(fine.argmax()) + 1 if fine.any() else len(fine)
     while (fit := _fit(m, inner, held, power, first)) is not None and first > _NEAREST:
         # But a steep tail needs a near fit. The term left out is about D^2 / B.
         _, b, d = np.abs(fit)
-        if d * min(d / (b + 1e-300), 1) < _LEFT_OUT * m[first]:
+        if d * min(d / (b + 1e-300), 1) < FIT_TRUNCATION * m[first]:
             break
         first = max(2 * first // 3, _NEAREST)
     if fit is None:
         return None
 
     edge, exponents = inner[first], power + np.arange(3)
-    grid = np.geomspace(min(_SPIKE_WIDTH / edge, 0.1), 1, _SPIKE_CELLS) if power else np.arange(2.0)
+    grid = np.geomspace(min(SPIKE_WIDTH / edge, 0.1), 1, SPIKE_CELLS) if power else np.arange(2.0)
     terms = grid[:, None] ** exponents * fit
     masses = (terms[1:] - terms[:-1]).sum(axis=1)
     moments = np.diff(grid * (terms @ (exponents / (exponents + 1))))
@@ -114,14 +125,14 @@ def _series(x: Array, m: Array, inner: Array, held: float, power: float) -> _End
         return None
     # A spike that has only just begun to spread is far narrower than the series makes it.
     moment, noise = m[: first + 1] @ x[: first + 1], m[first] * (x[first + 1] - x[first])
-    if abs(edge * moments.sum() - moment) > _MISFIT * moment + noise:
+    if abs(edge * moments.sum() - moment) > FIT_MISFIT * moment + noise:
         return None
     return _End(first + 1, edge * grid[:-1], masses, edge * moments / (masses + 1e-300), rest)
 
 
 def _fit(m: Array, inner: Array, held: float, power: float, first: int) -> Array | None:
     """(C, B, D), with x in units of the edge `first`, through it and two edges further in."""
-    second, third = inner.searchsorted([share * inner[first] for share in _FIT_AT])
+    second, third = inner.searchsorted([share * inner[first] for share in FIT_POINTS])
     at = np.array([first, second, max(third, second + 1)])
     if at[-1] >= len(inner) or inner[first] <= 0:
         return None

@@ -6,21 +6,23 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._messages import Message, Time
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timescales import fastest_rate
-from lagrangian_wf.particles.adaptive.remeshing import NARROWEST, Remesher
+from lagrangian_wf.particles.adaptive.constants import (
+    ATOM_BLUR,
+    MAX_START_RATE,
+    MAX_START_TIME,
+    NARROWEST,
+    START_ROOM,
+    START_TAIL,
+)
+from lagrangian_wf.particles.adaptive.remeshing import Remesher
 from lagrangian_wf.particles.mesh import Mesh
 from lagrangian_wf.particles.state import State
 from lagrangian_wf.results.distribution import Distribution
 
-_TAIL = 7.0  # Standard deviations to the outermost slice, which then holds about 1e-12.
-_WIDEST = 4e-3  # Of x(1-x) size: the latest start at which those tails are well inside (0, 1).
-_QUICKEST = 1e16  # Of size * rate. Quicker, and the first spread is lost in round-off.
-_ROOM = 1e-9  # Nearer an end than this, a spread of particles has too few digits to work with.
 _WEIGHTLESS = 1e-22  # All slices lighter than this together are less than round-off.
-_BLUR = 0.01  # Over N^2, of the quickest time scale: too brief to show in any result.
-_FINER = 4  # A density is cut this much finer than the mesh, for the remesher to gather up.
-_PASSES = 3  # Each pass refines a tail or a sharp edge by some factor, and three settle it.
 
 
 def first_mesh(
@@ -34,15 +36,19 @@ def first_mesh(
     rate = fastest_rate(energy, 0, soonest)
     x, weights = initial.quadrature()
     distance = np.minimum(x, 1 - x)
-    cramped = (weights * distance)[distance < _ROOM].sum() * _ROOM * (size * rate) ** 2
-    if size * rate > _QUICKEST or cramped > 1 / count**2:
+    cramped = (weights * distance)[distance < START_ROOM].sum() * START_ROOM * (size * rate) ** 2
+    if size * rate > MAX_START_RATE or cramped > 1 / count**2:
         raise ConvergenceError(
-            f"initial changes too fast, or too near an end, to be resolved by t = {soonest:g}; "
-            f"ask for a later first time, or start at least {_ROOM:g} from the ends"
+            Message(
+                "{initial} changes too fast, or too near an end, to be resolved by {time}; ask "
+                "for a later first time, or start at least {room:g} from the ends",
+                time=Time(soonest),
+                room=START_ROOM,
+            )
         )
-    if x[0] == x[-1] and distance[0] >= _ROOM:
+    if x[0] == x[-1] and distance[0] >= START_ROOM:
         return _spread_point(float(x[0]), energy, count, rate)
-    return sliced(initial, energy, remesher, 0.0, blur=_BLUR / (count**2 * rate * size))
+    return sliced(initial, energy, remesher, 0.0, blur=ATOM_BLUR / (count**2 * rate * size))
 
 
 def sliced(
@@ -50,9 +56,20 @@ def sliced(
 ) -> Mesh:
     """Slices with the mass and mean of `d`. An atom is spread as by drift for the time `blur`."""
     state = State.at(time, *_fine_slices(d, int(remesher.particles), blur))
-    for _ in range(_PASSES):
+    for _ in range(3):  # Each pass refines a tail or a sharp edge by some factor.
         state = remesher.remesh(state, energy)
     return Mesh(state.positions, state.masses, time)
+
+
+def pinned(mesh: Mesh) -> Mesh:
+    """Slices as the paper's nodes, which need a light particle pinned at each end."""
+    inside = (mesh.positions > 0) & (mesh.positions < 1)
+    first = int(mesh.positions.searchsorted(0, side="right"))
+    pins = mesh.masses[inside][[0, -1]] / 2 if inside.any() else np.full(2, _WEIGHTLESS)
+    places = [first, first + int(inside.sum())]
+    masses = np.insert(mesh.masses, places, pins)
+    masses *= mesh.masses.sum() / masses.sum()
+    return Mesh(np.insert(mesh.positions, places, [0, 1]), masses, mesh.time)
 
 
 def _spread_point(x0: float, energy: EnergyFunctional, count: int, rate: float) -> Mesh:
@@ -61,10 +78,10 @@ def _spread_point(x0: float, energy: EnergyFunctional, count: int, rate: float) 
     Here s = t / size, and z is a normal variate, sliced so that the masses grade into the tails.
     """
     a, size, b = x0 * (1 - x0), energy.size(0), float(energy.velocity(np.array([x0]), 0)[0])
-    t = min(0.5 / (count * (rate + (1 / size + abs(b)) / a)), _WIDEST * a * size)
+    t = min(0.5 / (count * (rate + (1 / size + abs(b)) / a)), MAX_START_TIME * a * size)
     spread = math.sqrt(2 * a * t / size)
     count = min(count, int(spread / (NARROWEST * x0)) + 8)  # Remeshing adds the rest in time.
-    edges = 2 * ndtri(np.linspace(ndtr(-_TAIL / 2), 0.5, count // 2 + 1))
+    edges = 2 * ndtri(np.linspace(ndtr(-START_TAIL / 2), 0.5, count // 2 + 1))
     edges[0] = -np.inf
     m = np.diff(ndtr(edges))
     z = -np.diff(np.exp(-(edges**2) / 2)) / (math.sqrt(2 * math.pi) * m)
@@ -74,10 +91,10 @@ def _spread_point(x0: float, energy: EnergyFunctional, count: int, rate: float) 
 
 
 def _fine_slices(initial: Distribution, count: int, blur: float) -> tuple[Array, Array]:
-    """More slices than are needed, placed by the distribution alone."""
+    """Four times the slices that are needed, placed by the distribution alone."""
     cells = initial.cells
     below = np.concatenate([[0.0], cells.masses.cumsum()])
-    shares = (1 - np.cos(np.linspace(0, np.pi, _FINER * count))) / 2
+    shares = (1 - np.cos(np.linspace(0, np.pi, 4 * count))) / 2
     nodes, weights = cells.split(np.interp(shares * below[-1], below, cells.edges))
     masses = weights.sum(axis=1)
     held = masses > _WEIGHTLESS
@@ -86,12 +103,12 @@ def _fine_slices(initial: Distribution, count: int, blur: float) -> tuple[Array,
 
     atom = nodes[:, 0] == nodes[:, -1]
 
-    # Mass in the last _ROOM goes to the two sides of it, in the proportion that keeps the mean.
+    # Mass in the last START_ROOM goes to its two sides, in the proportion that keeps the mean.
     side, distance = x.round(), np.minimum(x, 1 - x)
-    near = distance < _ROOM
-    at_ends = np.bincount(side.astype(int), masses * (1 - distance / _ROOM) * near, 2)
-    masses = np.where(near, masses * distance / _ROOM, masses)
-    x, atom = np.where(near, np.abs(side - _ROOM), x), atom | near
+    near = distance < START_ROOM
+    at_ends = np.bincount(side.astype(int), masses * (1 - distance / START_ROOM) * near, 2)
+    masses = np.where(near, masses * distance / START_ROOM, masses)
+    x, atom = np.where(near, np.abs(side - START_ROOM), x), atom | near
 
     room = np.minimum(x[atom], 1 - x[atom])
     spread = np.clip(np.sqrt(6 * blur * room), 8 * NARROWEST, room / 2)

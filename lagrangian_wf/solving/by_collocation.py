@@ -1,0 +1,137 @@
+"""The spectral method: the whole law on ever finer grids, until two of them agree."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.grids.expansion import Expansion, expansion_of
+from lagrangian_wf.grids.exponential import Budget
+from lagrangian_wf.grids.resolution import MAX_TIME, first_agreed
+from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.solution import Deferred, Entry
+from lagrangian_wf.results.summary import SAMPLE
+from lagrangian_wf.solving.problem import Answer, Problem
+
+_CDF_SLACK = 10  # The distribution function is held to this many times the tolerance.
+_BLOCK = 256  # Times whose laws are in memory at once.
+
+
+class Rows(NamedTuple):
+    """The law at each output time, as a row on `grid`."""
+
+    grid: Grid
+    rows: Array
+    doubt: float = 0.0
+    """Any error that a comparison of the laws would not show."""
+
+
+def by_collocation(problem: Problem, budget: Budget) -> Answer:
+    try:
+        solvers = problem.survey.solvers(grids_for(problem), problem.tolerance, budget)
+        candidates = (
+            Rows(solver.grid, solver.at_times(solver.grid.row_of(problem.initial), problem.times))
+            for solver in solvers
+        )
+        return agreed_laws(problem, candidates, budget)
+    except ConvergenceError as error:
+        text = "the spectral method cannot reach the {tolerance} {value:g}: {reason}. Use {other}"
+        other = Name("method", "'auto'")
+        raise ConvergenceError(
+            Message(text, value=problem.tolerance, reason=str(error), other=other)
+        ) from None
+
+
+def grids_for(problem: Problem) -> list[Grid]:
+    """The grids that could hold both the chances of a sample and the law itself."""
+    if problem.until > MAX_TIME:
+        raise ConvergenceError(f"round-off builds up beyond t = {MAX_TIME:g}")
+    survey, tolerance = problem.survey, problem.tolerance
+    fewest = max(
+        survey.points_for_layers(SAMPLE, problem.times, tolerance),
+        points_for_law(problem, problem.times),
+    )
+    return survey.grids(fewest, tolerance)
+
+
+def points_for_law(problem: Problem, times: Array) -> float:
+    """The series of a law of width w, in the sense of `Survey`, has terms of exp(-k^2 w)."""
+    d = problem.initial
+    width = 0.0
+    if len(d.cells.masses) > 1:
+        width = d.variance / (2 * d.mean * (1 - d.mean) + np.finfo(float).tiny)
+    narrowest = problem.survey.narrowest_law(width, times)
+    return math.sqrt(-math.log(min(problem.tolerance, 1e-3)) / narrowest)
+
+
+def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) -> Answer:
+    """The laws of the first candidate that agrees with the one before."""
+    groups = list(_groups(problem))
+
+    def compared() -> Iterator[tuple[tuple[Rows, list[Entry]], float]]:
+        for coarse, fine in pairwise(candidates):
+            entries: list[Entry] = []
+            error = fine.doubt
+            for powers, block in groups:
+                budget.spend(4 + (block.stop - block.start) / 10, fine.grid.points)
+                expansion = expansion_of(fine.grid.points, powers)
+                found, errors = _checked(problem, expansion, coarse, fine, block)
+                entries, error = entries + found, max(errors, error)
+                if not error <= problem.tolerance:
+                    break
+            yield (fine, entries), error
+
+    needed = problem.survey.agreements_needed(problem.tolerance)
+    (fine, entries), error = first_agreed(compared(), problem.tolerance, needed)
+    work = Counter(points=fine.grid.points, exponentials=budget.exponentials)
+    return Answer(entries, ["spectral"] * len(entries), error, work)
+
+
+def _groups(problem: Problem) -> Iterator[tuple[tuple[float, float], slice]]:
+    """Runs of output times at which the density has the same powers at the ends."""
+    powers = (problem.energy.powers(just_before(t)) for t in problem.times.tolist())
+    start = 0
+    for shared, run in groupby(powers):
+        stop = start + len(list(run))
+        for first in range(start, stop, _BLOCK):
+            yield shared, slice(first, min(first + _BLOCK, stop))
+        start = stop
+
+
+def _checked(
+    problem: Problem, expansion: Expansion, coarse: Rows, fine: Rows, block: slice
+) -> tuple[list[Entry], float]:
+    """The fine laws without their dips below 0, and their error.
+
+    That is their difference from the coarse ones, plus what removing the dips has changed.
+    """
+    margins = problem.margins[block]
+    raw = expansion.laws(fine.grid, fine.rows[block])
+    laws = raw.non_negative()
+    versions = [expansion.laws(coarse.grid, coarse.rows[block]), raw, laws]
+    summaries = np.array([expansion.summaries(version, margins) for version in versions])
+    cdfs = np.array([expansion.cdf_at_edges(version) for version in versions])
+    error = np.maximum(
+        np.abs(np.diff(summaries, axis=0)).sum(axis=0).max(),
+        np.abs(np.diff(cdfs, axis=0)).sum(axis=0).max() / _CDF_SLACK,
+    )
+    if not error <= problem.tolerance:
+        return [], float(error) if error > 0 else math.inf
+    if not problem.has_many_times:
+        return list(map(expansion.distribution, *laws)), float(error)
+    builds = (partial(_distribution, expansion.powers, fine.grid, row) for row in fine.rows[block])
+    return list(map(partial(Deferred, keep=False), summaries[-1], builds)), float(error)
+
+
+def _distribution(powers: tuple[float, float], grid: Grid, row: Array) -> Distribution:
+    expansion = expansion_of(grid.points, powers)
+    shapes, ends = expansion.laws(grid, row[None]).non_negative()
+    return expansion.distribution(shapes[0], ends[0])

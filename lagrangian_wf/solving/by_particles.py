@@ -1,0 +1,106 @@
+"""The particle method: two runs, their extrapolation, and the check of the very law returned.
+
+Let D be the difference between the summaries of two runs, whose particles differ by the factor r.
+If the error falls at least as N^-1.3, the fine run is within D / (r^1.3 - 1) of the truth. So is
+any law that lies within D / (r^2 - 1) of the extrapolated summary, as each law returned here does.
+"""
+
+import math
+from functools import partial
+
+import attrs
+import numpy as np
+
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._messages import Message
+from lagrangian_wf.results.assembly import corrected
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.extrapolation import extrapolated_shape, extrapolated_summaries
+from lagrangian_wf.results.solution import Deferred, Entry, distribution_of, summaries_of
+from lagrangian_wf.results.summary import summary_of
+from lagrangian_wf.solving.particle_runs import Runs
+from lagrangian_wf.solving.problem import Answer, Problem
+
+MAX_PARTICLES = 200_000  # A run then takes about a minute.
+_FEWEST = 180  # So that the rough run, too, is fine enough for its error to be regular.
+_TYPICAL = 25  # The error is about 5 / N^2, and this margin makes a third run rare.
+_ROUGHER = 3  # The first run has this many times fewer particles than the second.
+_SURE_ORDER = 1.3  # The error falls as N^-2, but rare mutation can slow it to N^-1.5 for a while.
+_RESERVED = 0.25  # Of the tolerance: how far a law built on use may be from its checked summary.
+
+
+def particles_for(tolerance: float) -> int:
+    return max(round(math.sqrt(_TYPICAL / tolerance)), _FEWEST)
+
+
+def by_particles(problem: Problem) -> Answer:
+    runs = Runs(problem, problem.margin if problem.has_many_times else None)
+    runs.check_strength()
+    reserve = _RESERVED * problem.tolerance if problem.has_many_times else 0.0
+    particles = particles_for(problem.tolerance)
+    fewer = particles // _ROUGHER
+    rough = runs(fewer)
+    rough_rows = summaries_of(rough.entries, problem.margins)
+    while True:
+        fine, ratio = runs(particles), particles / fewer
+        rows = summaries_of(fine.entries, problem.margins)
+        errors = np.abs(rows - rough_rows).max(axis=1) / (ratio**_SURE_ORDER - 1)
+        error = float(errors.max()) + reserve
+        if error <= problem.tolerance:
+            break
+        if not (particles <= MAX_PARTICLES / 2 and math.isfinite(error)):
+            text = (
+                "{tolerance} is {value:g}, but with {count:,} particles the error is still about "
+                "{error:.1g}; ask for a larger one"
+            )
+            raise ConvergenceError(
+                Message(text, value=problem.tolerance, count=particles, error=error)
+            )
+        growth = min(max(1.5 * math.sqrt(error / problem.tolerance), 2), 6)
+        rough, rough_rows, fewer = fine, rows, particles
+        particles = min(round(growth * particles), MAX_PARTICLES)
+
+    weight = 1 / (ratio**2 - 1)
+    shifts = weight * (rows - rough_rows)
+    summaries = extrapolated_summaries(rows, rough_rows, weight)
+    entries: list[Entry] = []
+    for i, time in enumerate(problem.times.tolist()):
+        pair = _Pair(problem, time, fine.entries[i], rough.entries[i], weight, summaries[i])
+        if isinstance(entry := pair.fine, Deferred):
+            entries.append(
+                Deferred(summaries[i], partial(pair.on_use, error - errors[i]), entry.keep)
+            )
+        else:
+            d = corrected(pair.shape(), summaries[i], spread=False)
+            is_near = pair.distance(d, rows[i] + shifts[i]) <= np.abs(shifts[i]).max()
+            entries.append(d if is_near else entry)
+    runs.work["particles"] = particles if "particles" in fine.methods or runs.work["steps"] else 0
+    return Answer(entries, fine.methods, error, runs.work)
+
+
+@attrs.frozen(eq=False)
+class _Pair:
+    """The two runs at one time, and their extrapolated summary."""
+
+    problem: Problem
+    time: float
+    fine: Entry
+    rough: Entry
+    weight: float
+    summary: Array
+
+    def shape(self) -> Distribution:
+        fine, rough = distribution_of(self.fine), distribution_of(self.rough)
+        return extrapolated_shape(fine, rough, self.weight)
+
+    def distance(self, d: Distribution, summary: Array) -> float:
+        return float(np.abs(summary_of(d, self.problem.margin(self.time)) - summary).max())
+
+    def on_use(self, allowed: float) -> Distribution:
+        """A law within `allowed` of the summary, or else one that is solved for by itself."""
+        for shape in (self.shape, partial(distribution_of, self.fine)):
+            d = corrected(shape(), self.summary)
+            if self.distance(d, self.summary) <= allowed:
+                return d
+        alone = attrs.evolve(self.problem.at(np.array([self.time])), tolerance=allowed / 2)
+        return corrected(distribution_of(by_particles(alone).entries[0]), self.summary)

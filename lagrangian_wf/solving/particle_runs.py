@@ -1,0 +1,125 @@
+"""One run at one resolution: particles, and the long-time solver where only leaks are left."""
+
+from collections import Counter
+from functools import cached_property
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from lagrangian_wf._base import Array
+from lagrangian_wf._messages import Message, Time
+from lagrangian_wf.grids.long_time import long_time
+from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
+from lagrangian_wf.model.energy import EnergyFunctional, Term
+from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.model.timescales import crossing_time
+from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.particles.adaptive.bdf import balanced_stepper
+from lagrangian_wf.particles.adaptive.constants import CROSSINGS
+from lagrangian_wf.particles.adaptive.remeshing import Remesher
+from lagrangian_wf.particles.adaptive.start import first_mesh, sliced
+from lagrangian_wf.particles.loop import Loop
+from lagrangian_wf.particles.solver import Solver
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.solution import Entry, distribution_of
+from lagrangian_wf.results.summary import Margin
+from lagrangian_wf.solving.problem import Problem
+
+MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the fixation threshold.
+_NODES_PER_PARTICLE = 8  # Makes the long-time solver about as accurate as the particles.
+_RAMP_GAPS = 8  # A jump in x is spread over about this many gaps between particles.
+_SHARES = np.array([0.01, 0.13, 0.37, 0.61, 0.83, 0.99])  # Of a run: in step with no season.
+
+
+class Run(NamedTuple):
+    entries: list[Entry]
+    methods: list[str]
+
+
+@attrs.define(slots=False)
+class Runs:
+    """All that is the same at every resolution. With a `margin`, the entries are deferred."""
+
+    problem: Problem
+    margin: Margin | None
+    work: Counter[str] = attrs.field(factory=Counter)
+
+    def check_strength(self) -> None:
+        events, energy = self.problem.events, with_ramps(self.problem.energy, self._jumping, 0.1)
+        for t in [0.0, *events.jumps, *events.extrema, just_before(self.problem.until)]:
+            if t:
+                self.problem.energy.check(t)
+            strength = energy.size(t) * np.abs(energy.slope(PROBES, t)).max()
+            if strength > MAX_STRENGTH:
+                text = (
+                    "{energy} is {model}, whose velocity has a slope of {strength:.3g} / size at "
+                    "{time}; keep gamma and the other rates, times the size, under {limit:g}"
+                )
+                raise ValueError(
+                    Message(text, model=energy, strength=strength, time=Time(t), limit=MAX_STRENGTH)
+                )
+
+    def __call__(self, particles: int) -> Run:
+        self.work["runs"] += 1
+        energy = with_ramps(self.problem.energy, self._jumping, _RAMP_GAPS / particles)
+        times, now = self.problem.times, 0.0
+        found: dict[float, tuple[Entry, str]] = {now: (self.problem.initial, "initial")}
+
+        def add(at: Array, entries: list[Entry], method: str) -> None:
+            found.update(
+                (t, (entry, method)) for t, entry in zip(at.tolist(), entries, strict=True)
+            )
+
+        def move_particles(at: Array) -> None:
+            if (at := at[at > now]).size:
+                start = distribution_of(found[now][0])
+                add(at, self._by_particles(energy, start, now, at, particles), "particles")
+
+        for begin, handover, end in self._long_stretches:
+            move_particles(np.union1d(times[times <= handover], [begin]))
+            late = np.union1d(times[(times > handover) & (times < end)], [end])
+            start, nodes = distribution_of(found[begin][0]), _NODES_PER_PARTICLE * particles
+            add(late, long_time(energy, begin, start, late, nodes, self.margin), "long-time")
+            self.work["slow_phases"] += 1
+            now = end
+        move_particles(times)
+        entries, methods = zip(*(found[t] for t in times.tolist()), strict=True)
+        return Run(list(entries), list(methods))
+
+    @cached_property
+    def _jumping(self) -> list[Term]:
+        """The terms whose velocity jumps in x, at the start, at some events or in between."""
+        events, until = self.problem.events, self.problem.until
+        times = [0.0, *events.jumps[:: 1 + len(events.jumps) // 32]]
+        if not self.problem.energy.is_stepwise():
+            times += [*events.extrema[:: 1 + len(events.extrema) // 32], *(until * _SHARES)]
+        return terms_with_jumps(self.problem.energy, times)
+
+    @cached_property
+    def _long_stretches(self) -> list[tuple[float, float, float]]:
+        """(begin, handover, end) of each constant stretch that outlasts a few crossing times."""
+        energy = self.problem.energy
+        stretches = (
+            (begin, begin + CROSSINGS * crossing_time(energy, begin), end)
+            for begin, end in self.problem.events.steady
+        )
+        return [stretch for stretch in stretches if stretch[1] < stretch[2]]
+
+    def _by_particles(
+        self, energy: EnergyFunctional, start: Distribution, now: float, times: Array, count: int
+    ) -> list[Entry]:
+        events, longest = self.problem.events, float(times[-1])
+        if not energy.is_stepwise():  # No long-time solver will take over.
+            moments = np.linspace(now, just_before(longest), 5)
+            longest = CROSSINGS * max(crossing_time(energy, t) for t in moments)
+        stepper = balanced_stepper(count, longest, stops=len(events.jumps))
+        solver = Solver.default(energy, count, stepper=stepper)
+        if now:
+            mesh = sliced(start, energy, Remesher(count), now)
+        else:
+            mesh = first_mesh(start, energy, Remesher(count), min([times[0], *events.jumps[:1]]))
+        loop = Loop(solver, solver.start(mesh), times.tolist(), events)
+        entries = loop.entries(self.margin, progress=True)
+        self.work.update(loop.first.work)
+        return entries
