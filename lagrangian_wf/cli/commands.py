@@ -95,6 +95,8 @@ def batch(form: str, table: str, scheduler: str | None = None, **settings: Any) 
 
     with ExitStack() as stack:
         if scheduler:
+            logging.disable(logging.ERROR)  # Dask logs a traceback for each row that is cut off.
+            stack.callback(logging.disable, logging.NOTSET)
             client = stack.enter_context(_connect(scheduler))
             settings["executor"] = client.get_executor(pure=False)
             settings.setdefault("workers", sum(client.nthreads().values()) or None)
@@ -120,8 +122,6 @@ def _connect(address: str) -> Any:
         raise ImportError(
             '--scheduler needs the "dask" extra; in the source folder, pip install ".[dask]"'
         ) from error
-    for library in ("distributed", "tornado"):  # They log a traceback for each row that is cut off.
-        logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout="10s", set_as_default=False)
     except (OSError, ValueError) as error:
