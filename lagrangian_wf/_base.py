@@ -111,9 +111,12 @@ def evaluate(name: str, function: Callable[[Any], Any], x: Array) -> Array:
     if not callable(function):
         raise TypeError(invalid(name, function, "give a function of the frequency x"))
     try:
-        values = np.asarray(function(x.ravel()), dtype=float)
+        values = np.asarray(function(x.ravel()))
     except (TypeError, ValueError):
-        values = np.array([function(point) for point in x.ravel()], dtype=float)
+        values = np.array([function(point) for point in x.ravel()])
+    if values.dtype.kind in "cSU":
+        text = "{argument} returned {value!r}; return real numbers"
+        raise TypeError(Message(text, argument=Name(name), value=values.flat[0]))
     if values.shape not in ((), (x.size,)):
         raise ValueError(
             Message(
@@ -124,7 +127,7 @@ def evaluate(name: str, function: Callable[[Any], Any], x: Array) -> Array:
                 count=x.size,
             )
         )
-    return np.broadcast_to(values, x.size).reshape(x.shape).copy()
+    return np.broadcast_to(values, x.size).reshape(x.shape).astype(float)
 
 
 def checked(check: Callable[[str, Any], object]) -> Callable[[Any, Any, Any], None]:

@@ -6,6 +6,8 @@ the whole law and the frequency spectrum differ only in the first row and in wha
 """
 
 import math
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -21,9 +23,18 @@ from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import Timeline, just_before
 from lagrangian_wf.results.sampling import binomial_table
 
-# A commutator-free Magnus step of order 4 (Blanes and Moan, 2006) is two exponentials. With
-# Simpson's rule for the moments of L, each takes these shares of L at the start, middle and end.
-_MAGNUS = np.array([[3, 4, -1], [-1, 4, 3]]) / 12
+# A commutator-free Magnus step of order 4 (Blanes and Moan, 2006) is two exponentials, of the
+# averages of L under the weights 3/2 - 2s and 2s - 1/2, for s from 0 to 1. Boole's rule gives
+# those from five even readings. A double step is one such step, and two half as long.
+_SHARES = np.linspace(0, 1, 5)
+_MAGNUS = np.array([1.5 - 2 * _SHARES, 2 * _SHARES - 0.5]) * [7, 32, 12, 32, 7] / 90
+_DOUBLE_STEP = np.zeros((6, 9))
+_DOUBLE_STEP[:2, ::2], _DOUBLE_STEP[2:4, :5], _DOUBLE_STEP[4:, 4:] = (
+    _MAGNUS,
+    _MAGNUS / 2,
+    _MAGNUS / 2,
+)
+_EIGHTHS = [i / 8 for i in range(1, 9)]
 _SHRINK, _GROW, _SAFETY = 0.1, 5.0, 0.8  # The usual bounds and margin on a change of step.
 
 
@@ -36,6 +47,8 @@ class Collocation:
     grid: Grid
     tolerance: float
     budget: Budget
+    time_error: float = attrs.field(default=0.0, init=False)
+    """What the errors of the steps add up to in the results so far. Two grids could share it."""
 
     def coefficients(self, t: float) -> Array:
         """b at each node, and then 1 / size. The generator is linear in them."""
@@ -57,35 +70,37 @@ class Collocation:
 
     def evolve(self, rows: Array, start: float, end: float) -> Array:
         """Rows, one under the other, from time `start` to time `end`."""
-        for piece in self._pieces(start, end):
-            if self._is_stepwise:
-                rows = self._frozen(self.coefficients(piece[0]), piece[1] - piece[0], rows)(rows)
-            else:
-                *_, (_, _, rows) = self._magnus_steps(rows, *piece, np.zeros(0))
+        if self._is_stepwise:
+            for begin, stop in self._pieces(start, end):
+                rows = self._frozen(self.coefficients(begin), stop - begin, rows)(rows)
+            return rows
+        steps = self._magnus_steps(rows, start, end, np.zeros(0))
+        for _, _, rows, error in deque(steps, maxlen=1):
+            self.time_error += self.step_error(error, rows)
         return rows
 
     def at_times(self, row: Array, times: Array) -> Array:
         """One row at time 0, taken to each of the increasing `times`, which are all after 0."""
-        results, rows = np.empty((len(times), len(row))), row[None]
-        for start, end in self._pieces(0.0, float(times[-1])):
-            first, last = times.searchsorted([start, end], side="right")
-            if not self._is_stepwise:
-                for begin, reached, later in self._magnus_steps(
-                    rows, start, end, times[first:last]
-                ):
-                    for i in range(first, times.searchsorted(reached, side="right")):
-                        is_last = times[i] == reached
-                        results[i] = later if is_last else self._within(rows, begin, times[i])
-                        first = i + 1
-                    rows = later
-            elif first < last and times[first] < end:
+        results, rows, until = np.empty((len(times), len(row))), row[None], float(times[-1])
+        if not self._is_stepwise:
+            for start, end, later, error in self._magnus_steps(rows, 0.0, until, times):
+                for i in range(*times.searchsorted([start, end], side="right")):
+                    results[i] = later if times[i] == end else self._within(rows, start, times[i])
+                    self.time_error = max(self.time_error, self.step_error(error, later))
+                rows = later
+            return results
+        first, listed = 0, times.tolist()
+        for start, end in self._pieces(0.0, until):
+            last = bisect_right(listed, end)
+            if first < last and times[first] < end:
                 durations = np.append(times[first:last], end) - start
                 generator = self.generator(self.coefficients(start))
-                reached_rows = after_each(rows[0], generator, durations, self.budget)
-                results[first:last], rows = reached_rows[:-1], reached_rows[-1:]
+                reached = after_each(rows[0], generator, durations, self.tolerance, self.budget)
+                results[first:last], rows = reached[:-1], reached[-1:]
             else:
                 rows = self._frozen(self.coefficients(start), end - start, rows)(rows)
                 results[first:last] = rows
+            first = last
         return results
 
     def step_error(self, difference: Array, rows: Array) -> float:
@@ -114,57 +129,70 @@ class Collocation:
         return np.sort(self.events.jumps + self.events.extrema)
 
     def _frozen(self, coefficients: Array, duration: float, rows: Array) -> Exponential:
-        return Exponential(self.generator(duration * coefficients), len(rows), self.budget)
+        return Exponential(
+            self.generator(duration * coefficients), len(rows), self.tolerance, self.budget
+        )
 
     def _magnus_steps(
         self, rows: Array, start: float, end: float, outputs: Array
-    ) -> Iterator[tuple[float, float, Array]]:
-        """(from, to, rows at the latter) for each step. Two half steps are compared with one whole.
+    ) -> Iterator[tuple[float, float, Array, Array]]:
+        """(from, to, the rows there, their error) for each step.
 
-        The five readings of the model include both ends, so a kink or a peak there cannot hide.
+        The readings of the model include both ends of a step, so a kink or a peak cannot hide.
         """
-        t, step, first = start, end - start, self.coefficients(start)
-        while t < end:
-            later = end if t + 1.1 * step >= end else t + min(step, (end - t) / 2)
-            step = later - t
-            inner = [min(t + share * step, just_before(end)) for share in (0.25, 0.5, 0.75, 1)]
-            readings = np.array([first, *map(self.coefficients, inner)])
-            due = outputs[outputs.searchsorted(t, side="right") :][:1].min(initial=end)
-            error, middle, result = self._double_step(rows, readings, step, due - later >= step)
-            if error <= self.tolerance or step <= 64 * math.ulp(t):
-                if not np.isfinite(result).all():
-                    raise ConvergenceError("the grid is unstable")
-                if middle is not None:
-                    yield t, inner[1], middle
-                yield t if middle is None else inner[1], later, result
-                t, rows, first = later, result, readings[-1]
-            factor = _SAFETY * (self.tolerance / error) ** 0.2 if error else _GROW
-            step *= min(max(_SHRINK, factor), _GROW)
+        both, step = np.array([rows, 0 * rows]), end - start
+        for t, stop in self._pieces(start, end):
+            first = self.coefficients(t)
+            while t < stop:
+                length = (stop - t) / math.ceil((stop - t) / step - 0.1 * (stop - t > step))
+                later = t + length if length < stop - t else stop
+                inner = [min(t + share * length, just_before(stop)) for share in _EIGHTHS]
+                readings = np.array([first, *map(self.coefficients, inner)])
+                due = outputs[outputs.searchsorted(t, side="right") :][:1].min(initial=end)
+                error, middle, result = self._double_step(
+                    both, readings, length, due - later >= length
+                )
+                factor = _SAFETY * (self.tolerance / error) ** 0.2 if error else math.inf
+                if error <= self.tolerance or length <= 64 * math.ulp(t):
+                    if not np.isfinite(result).all():
+                        raise ConvergenceError("the grid is unstable")
+                    if middle is not None:
+                        yield t, inner[3], middle[0], result[1]
+                    yield t if middle is None else inner[3], later, result[0], result[1]
+                    t, both, first = later, result, readings[-1]
+                    step = min(factor * length, _GROW * max(step, length))
+                    step = max(step, 64 * math.ulp(t))
+                else:
+                    step = length * max(_SHRINK, factor)
 
     def _double_step(
-        self, rows: Array, readings: Array, step: float, has_future: bool
+        self, both: Array, readings: Array, step: float, has_future: bool
     ) -> tuple[float, Array | None, Array]:
-        """The error, the rows half way (unless the step is exact), and the rows at the end."""
+        """Two half steps of the rows and of their error, compared with one whole step.
+
+        Returns the step's own error, `both` half way unless the step is exact, and at the end.
+        """
         if (readings == readings[0]).all():
-            return 0.0, None, self._frozen(readings[0], step, rows)(rows)
-        mixtures = np.vstack(
-            [_MAGNUS @ readings[::2], _MAGNUS / 2 @ readings[:3], _MAGNUS / 2 @ readings[2:]]
-        )
+            return 0.0, None, self._frozen(readings[0], step, both[0])(both)
+        mixtures = _DOUBLE_STEP @ readings
         if mixtures[:, -1].min() <= 0:  # The size changes so fast that drift would run backward.
-            return math.inf, None, rows
-        a, b, c, d, e, f = (self._frozen(mixture, step, rows) for mixture in mixtures)
-        middle = d(c(rows))
+            return math.inf, None, both
+        a, b, c, d, e, f = (self._frozen(mixture, step, both[0]) for mixture in mixtures)
+        middle = d(c(both))
         result = f(e(middle))
-        difference = result - b(a(rows))
-        # The part of the error that the next step damps out does no harm. Leaving it out lets
-        # a law that follows its equilibrium take steps far longer than its time to relax.
-        lasting = b(a(difference)) if has_future else difference
-        error = self.step_error(lasting, result)
-        return (error if math.isfinite(error) else math.inf), middle, result + difference / 15
+        difference = result[0] - b(a(both[0]))
+        # The part of the error that the next step damps out does no harm. Leaving it out lets a law
+        # that follows its equilibrium take steps far longer than its time to relax. In that part
+        # the order falls from 4 to 1, and in the rest to no less than 2.
+        error = self.step_error(b(a(difference)) / 4 if has_future else difference, result[0])
+        result += [difference / 15, difference / 4 if has_future else difference]
+        return (error if math.isfinite(error) else math.inf), middle, result
 
     def _within(self, rows: Array, start: float, t: float) -> Array:
         """Dense output: one more Magnus step, over a part of a step that was accepted."""
-        readings = np.array([self.coefficients(s) for s in (start, (start + t) / 2, t)])
+        readings = np.array(
+            [self.coefficients(s) for s in start + (just_before(t) - start) * _SHARES]
+        )
         for mixture in _MAGNUS @ readings:
             rows = self._frozen(mixture, t - start, rows)(rows)
         return rows

@@ -73,9 +73,9 @@ class Expansion:
         self._exponents = alpha, beta = tuple(p if 0 < p < 2 else 1 + p % 1 for p in powers)
         self.edges, x, rest, self._summaries = _cells(points, alpha != 1, beta != 1)
         widths = np.diff(self.edges)[:, None]
-        series = _jacobi(np.append(x, [0, 1]), points - 2, alpha, beta)
+        series = _jacobi(np.append(x, [0, 1]), _terms(points), alpha, beta)
         densities = series[:, :-2].reshape(-1, *x.shape) * (x ** (alpha - 1) * rest ** (beta - 1))
-        self._shapes = ((densities * widths) @ _TO_LEGENDRE).reshape(points - 2, -1)
+        self._shapes = ((densities * widths) @ _TO_LEGENDRE).reshape(len(series), -1)
 
         # The masses beyond the cells, from the coefficients, the total and the mean.
         inside, moment = (
@@ -93,7 +93,7 @@ class Expansion:
     def laws(self, grid: Grid, rows: Array) -> Laws:
         """The laws of rows on this grid or a coarser one. They may dip below 0."""
         moments = rows @ _test_functions(grid, *self._exponents)
-        terms = grid.points - 2
+        terms = _terms(grid.points)
         shapes = moments[:, :terms] @ self._shapes[:terms]
         ends = moments[:, :terms] @ self._ends[:terms] + moments[:, terms:] @ self._ends[-2:]
         return Laws(shapes.reshape(len(rows), -1, _DEGREE + 1), ends)
@@ -174,7 +174,14 @@ def _cells(points: int, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Ar
 def _test_functions(grid: Grid, alpha: float, beta: float) -> Array:
     """a P_k for each k that the grid can hold, then 1 and x: a column for each."""
     x = grid.nodes
-    return np.vstack([x * x[::-1] * _jacobi(x, grid.points - 2, alpha, beta), np.ones(len(x)), x]).T
+    return np.vstack(
+        [x * x[::-1] * _jacobi(x, _terms(grid.points), alpha, beta), np.ones(len(x)), x]
+    ).T
+
+
+def _terms(points: int) -> int:
+    """The last few that a grid could hold are left out, since aliasing spoils them."""
+    return points - 2 - points // 8
 
 
 def _jacobi(x: Array, terms: int, alpha: float, beta: float) -> Array:

@@ -7,6 +7,7 @@ neither.
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import attrs
 import numpy as np
@@ -14,7 +15,6 @@ import numpy as np
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf.grids.chebyshev import balance
 
-_TAYLOR_NORM = 2.0**-8  # Below this norm, four terms give exp(A) - I to 2e-12 of itself.
 _BALANCE_EVERY = 6  # Squarings. Each doubles the round-off in the row sums.
 
 
@@ -39,8 +39,8 @@ class Budget:
 class Exponential:
     """exp(A), to apply to rows: `Exponential(A, ...)(rows)` is rows @ exp(A)."""
 
-    def __init__(self, matrix: Array, rows: int, budget: Budget) -> None:
-        squarings = _squarings(matrix, budget)
+    def __init__(self, matrix: Array, rows: int, tolerance: float, budget: Budget) -> None:
+        squarings = _squarings(matrix, tolerance, budget)
         # For a few rows, applying a root of it several times is cheaper than the last squarings.
         left_out = min(max((len(matrix) // (10 * rows)).bit_length() - 1, 0), squarings, 4)
         *_, self._root = _ladder(matrix * 0.5**squarings, squarings - left_out, keep=False)
@@ -48,16 +48,18 @@ class Exponential:
 
     def __call__(self, rows: Array) -> Array:
         for _ in range(self._times):
-            rows = rows + rows.dot(self._root)
+            rows = rows + rows @ self._root
         return rows
 
 
-def after_each(row: Array, generator: Array, durations: Array, budget: Budget) -> Array:
+def after_each(
+    row: Array, generator: Array, durations: Array, tolerance: float, budget: Budget
+) -> Array:
     """row @ exp(t generator) for each t of the increasing `durations`, from one set of squarings.
 
     Each t is written in binary, in units of the shortest root, and a Taylor series takes the rest.
     """
-    squarings = _squarings(durations[-1] * generator, budget)
+    squarings = _squarings(durations[-1] * generator, tolerance, budget)
     small = generator * (durations[-1] * 0.5**squarings)
     units, rest = np.divmod(durations / durations[-1] * 2.0**squarings, 1)
     rows = np.tile(row, (len(durations), 1))
@@ -69,8 +71,10 @@ def after_each(row: Array, generator: Array, durations: Array, budget: Budget) -
     return rows
 
 
-def _squarings(matrix: Array, budget: Budget) -> int:
-    squarings = max(math.frexp(np.abs(matrix).sum(axis=1).max() / _TAYLOR_NORM)[1], 0)
+def _squarings(matrix: Array, tolerance: float, budget: Budget) -> int:
+    """Halvings to a norm n with n^4 / 120, the error of four Taylor terms, under the tolerance."""
+    norm = np.abs(matrix).sum(axis=1).max()
+    squarings = max(math.frexp(norm / (2 * min(tolerance, 1e-4) ** 0.25))[1], 0)
     budget.exponentials += 1
     budget.spend(squarings + 8, len(matrix))
     return squarings
@@ -81,7 +85,7 @@ def _ladder(small: Array, squarings: int, keep: bool) -> Iterator[Array]:
     square = small.dot(small)
     change = square.dot(small * (1 / 6) + square * (1 / 24))
     change += square / 2 + small
-    two = 2 * np.eye(len(small))
+    two = _twice_identity(len(small))
     for done in range(1, squarings + 1):
         if keep:
             yield change
@@ -89,3 +93,8 @@ def _ladder(small: Array, squarings: int, keep: bool) -> Iterator[Array]:
         if done % _BALANCE_EVERY == 0:
             balance(change)
     yield change
+
+
+@cache
+def _twice_identity(order: int) -> Array:
+    return 2 * np.eye(order)

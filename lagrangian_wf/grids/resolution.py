@@ -114,7 +114,7 @@ class Survey:
         return float(missed.clip(0) @ np.minimum(self.durations, self.sizes))
 
     def _velocities_at(self, x: Array) -> Array:
-        return np.array([self.energy.velocity(x.copy(), t) for t in self.times])
+        return self.energy._velocities(x, self.times)
 
 
 def first_agreed(

@@ -70,10 +70,11 @@ def sample_probabilities(
         return binomial_table(start.ravel(), n).reshape(*start.shape, n + 1)
 
     def checked(solvers: Iterator[Collocation]) -> Iterator[tuple[Array, float]]:
-        for coarse, fine in pairwise(_on_grid(solver, start, time, n) for solver in solvers):
+        results = ((_on_grid(solver, start, time, n), solver) for solver in solvers)
+        for (coarse, _), (fine, solver) in pairwise(results):
             answer = np.maximum(fine, 0)
             answer /= answer.sum(axis=-1, keepdims=True)
-            yield answer, np.abs(answer - coarse).max(initial=0)
+            yield answer, np.abs(answer - coarse).max(initial=solver.time_error)
 
     survey = Survey(energy, timeline(energy, time), time)
     try:

@@ -183,6 +183,11 @@ class EnergyFunctional(Term):
     def __repr__(self) -> str:
         return " + ".join(map(_name, self.terms)) or "EnergyFunctional([])"
 
+    def _velocities(self, x: Array, times: list[float]) -> Array:
+        return sum(
+            (term._velocities(x, times) for term in self._forces), np.zeros((len(times), len(x)))
+        )
+
     def _landmarks(self, until: float) -> list[Landmark]:
         return [mark for term in self.terms for mark in term._landmarks(until)]
 

@@ -66,6 +66,10 @@ class Selection(Term):
     def is_stepwise(self) -> bool:
         return is_stepwise(self.gamma) and is_stepwise(self.h)
 
+    def _velocities(self, x: Array, times: list[float]) -> Array:
+        lines = map(self._line, times if callable(self.gamma) or callable(self.h) else times[:1])
+        return np.broadcast_to(list(lines) @ (x * (1 - x) * [x**0, x]), (len(times), len(x)))
+
 
 class _Exchange(Term):
     """b = gain (1-x) - loss x, the form that mutation and migration share."""

@@ -41,7 +41,7 @@ class RecordingTime(float):
         self.given_to: list[Steps] = []
 
 
-@attrs.frozen(init=False)
+@attrs.frozen(init=False, repr=False)
 class Steps:
     """A value that changes in steps, on which the solvers land exactly.
 
@@ -84,6 +84,9 @@ class Steps:
             t.given_to.append(self)
         value = self.values[max(bisect_right(self.times, t) - 1, 0)]
         return value(t) if callable(value) else value
+
+    def __repr__(self) -> str:
+        return f"Steps(times={show(self.times)}, values={show(self.values)})"
 
 
 def _listed(name: str, given: Iterable[Any]) -> list[Any]:

@@ -55,7 +55,10 @@ def timeline(energy: EnergyFunctional, until: float, start: float = 0.0) -> Time
     shares = np.concatenate([_EARLY, np.linspace(0, 1, SCAN_POINTS + 1)])
     grid = np.minimum(start + shares * (until - start), just_before(until))
     grid = np.union1d(grid, [*jumps, *map(just_before, jumps), *landmarks.ravel()])
-    signals = np.array([signal(energy, t) for t in grid.tolist()])
+    times = grid.tolist()
+    signals = np.column_stack(
+        [np.log([*map(energy.size, times)]), energy._velocities(PROBES, times)]
+    )
     if not np.isfinite(signals).all():
         energy.check(float(grid[~np.isfinite(signals).all(axis=1)][0]))
     changes = np.diff(signals, axis=0)

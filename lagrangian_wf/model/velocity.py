@@ -18,7 +18,10 @@ _MARGIN = 2.0**-14  # Nearer an end than this, dividing by x(1-x) and differenci
 _ROUND_OFF = 1e-13  # A velocity this small against its largest, such as sin(pi), is zero.
 _PANELS = np.union1d(np.linspace(0, 1, 1025)[1:-1], expit(np.linspace(-20, 20, 81)))
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
-_DERIVED = ("slope", "inflow", "potential", "gradient", "curvature", "concavity", "is_stepwise")
+_DERIVED = (
+    "slope", "inflow", "potential", "gradient", "curvature", "concavity", "is_stepwise",
+    "_velocities",
+)  # fmt: skip
 
 
 class VelocityField(ABC):
@@ -96,6 +99,12 @@ class VelocityField(ABC):
         """The term's name and parameters, as a `Solution` records them."""
         parameters = {name: describe(value) for name, value in self._parameters().items()}
         return {"term": type(self).__name__} | parameters
+
+    def _velocities(self, x: Array, times: list[float]) -> Array:
+        """A row for each of `times`. A term that does not change is read once."""
+        if self.is_stepwise() and not self.jumps():
+            return np.broadcast_to(self.velocity(x.copy(), 0.0), (len(times), len(x)))
+        return np.array([self.velocity(x.copy(), t) for t in times])
 
     def _landmarks(self, until: float) -> list[Landmark]:
         """Where a parameter does something that an even scan up to `until` could miss."""

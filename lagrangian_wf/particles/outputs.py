@@ -63,7 +63,7 @@ class Outputs:
             return
         last = attrs.evolve(after, history=None)  # Lighter to keep.
         sources = [last if t == after.time else before for t in due]
-        if len(self._recent) == _STENCIL:
+        if len(self._recent) == _STENCIL and len(due) > 2:
             summaries = self._interpolated(before.smooth_since, due)
         else:
             summaries = np.array(list(map(self._summary, sources, due)))

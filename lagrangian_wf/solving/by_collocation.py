@@ -12,6 +12,7 @@ import numpy as np
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Name
 from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.expansion import Expansion, expansion_of
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.resolution import MAX_TIME, first_agreed
@@ -37,17 +38,18 @@ class Rows(NamedTuple):
 def by_collocation(problem: Problem, budget: Budget) -> Answer:
     try:
         solvers = problem.survey.solvers(grids_for(problem), problem.tolerance, budget)
-        candidates = (
-            Rows(solver.grid, solver.at_times(solver.grid.row_of(problem.initial), problem.times))
-            for solver in solvers
-        )
-        return agreed_laws(problem, candidates, budget)
+        return agreed_laws(problem, (_rows(problem, solver) for solver in solvers), budget)
     except ConvergenceError as error:
         text = "the spectral method cannot reach the {tolerance} {value:g}: {reason}. Use {other}"
         other = Name("method", "'auto'")
         raise ConvergenceError(
             Message(text, value=problem.tolerance, reason=str(error), other=other)
         ) from None
+
+
+def _rows(problem: Problem, solver: Collocation) -> Rows:
+    rows = solver.at_times(solver.grid.row_of(problem.initial), problem.times)
+    return Rows(solver.grid, rows, solver.time_error)
 
 
 def grids_for(problem: Problem) -> list[Grid]:

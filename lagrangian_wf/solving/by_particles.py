@@ -37,7 +37,7 @@ def by_particles(problem: Problem) -> Answer:
     runs = Runs(problem, problem.margin if problem.has_many_times else None)
     runs.check_strength()
     reserve = _RESERVED * problem.tolerance if problem.has_many_times else 0.0
-    particles = particles_for(problem.tolerance)
+    particles = particles_for(problem.tolerance - 2 * reserve)
     fewer = particles // _ROUGHER
     rough = runs(fewer)
     rough_rows = summaries_of(rough.entries, problem.margins)

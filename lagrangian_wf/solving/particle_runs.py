@@ -28,7 +28,7 @@ from lagrangian_wf.solving.problem import Problem
 
 MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the fixation threshold.
 _NODES_PER_PARTICLE = 8  # Makes the long-time solver about as accurate as the particles.
-_RAMP_GAPS = 8  # A jump in x is spread over about this many gaps between particles.
+_RAMP_GAPS = 4  # A jump in x is spread over about this many gaps between particles.
 _SHARES = np.array([0.01, 0.13, 0.37, 0.61, 0.83, 0.99])  # Of a run: in step with no season.
 
 
