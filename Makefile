@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The matrices are small, and BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test stress bench
+.PHONY: demo test docs stress bench
 
 demo: .venv/has-core
 	$(BIN)/python examples/demo.py
@@ -13,6 +13,11 @@ test: .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+	$(BIN)/mkdocs build --strict
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html, or run $(BIN)/mkdocs serve to search it too."
 
 stress: .venv/has-core
 	$(BIN)/python benchmarks/random_models.py

@@ -1,0 +1,65 @@
+site_name: lagrangian_wf
+site_description: Allele frequency distributions over time, loss and fixation included
+use_directory_urls: false  # So that the site opens from disk.
+exclude_docs: hooks/
+hooks: [docs/hooks/manual.py]
+watch: [README.md, examples, lagrangian_wf]
+
+# The hooks add the home page, the examples and the reference. A page not named here joins the Guide.
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Guide:
+      - solving.md
+      - units.md
+      - theory.md
+      - command-line.md
+      - storage.md
+      - extending.md
+      - limits.md
+  - Numerics:
+      - schemes.md
+      - paper.md
+      - performance.md
+      - architecture.md
+  - Gallery:
+      - Overview: gallery.md
+  - API:
+      - Overview: api.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # The site fetches nothing.
+  features: [content.code.copy, navigation.footer, navigation.tabs, toc.integrate]
+extra_css: [site.css]
+
+markdown_extensions:
+  - md_in_html
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            # The parameters of an attrs class are in no signature that its source shows.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 2
+            members_order: source
+            show_attribute_values: false
+            show_labels: false
+            show_root_toc_entry: false
+            show_source: false
