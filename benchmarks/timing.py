@@ -7,7 +7,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from reference import CASES, energy_of
 
-__all__ = ["CASES", "OUTPUT", "best_time", "energy_of", "table"]
+__all__ = ["CASES", "OUTPUT", "best_time", "energy_of", "publish", "table"]
 
 OUTPUT = Path("output")
 TURN = 0.04  # Seconds: long enough for a quick call to warm the caches again.
@@ -32,3 +32,10 @@ def best_time(*calls, patience=0.3):
 def table(header, rows):
     """Markdown."""
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def publish(name, *paragraphs):
+    """Print a result, and keep it in output/."""
+    OUTPUT.mkdir(exist_ok=True)
+    print(text := "\n\n".join(paragraphs), end="\n\n")
+    (OUTPUT / f"{name}.md").write_text(text + "\n")

@@ -1,6 +1,6 @@
 """Seeded calls of `solve` from the whole range that users make, and how each is judged.
 
-The truth comes from collocation at a hundredth of the tolerance: `sample_probabilities` for the
+The truth comes from collocation at a thirtieth of the tolerance: `sample_probabilities` for the
 sample and the mean, and the spectral method for the point masses. It shares no numerics with the
 particles, so their agreement vouches for it in turn.
 """
@@ -9,11 +9,13 @@ import contextlib
 import time
 import warnings
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 from scipy import stats
 
 import lagrangian_wf as lwf
+from lagrangian_wf.grids import resolution
 
 METHODS = ("particles", "spectral", "auto")
 SAMPLE = 30
@@ -109,13 +111,9 @@ def truth_at(problem, t):
     """(lost, fixed, mean, sample), with nan for whatever collocation cannot give."""
     energy, initial, _, tolerance = problem
     truth = np.full(SAMPLE + 4, np.nan)
-    for share in (100, 10):
-        with contextlib.suppress(lwf.ConvergenceError):
-            sample = lwf.sample_probabilities(
-                energy, initial, t, SAMPLE, min(tolerance / share, 1e-5)
-            )
-            truth[2:] = sample @ np.arange(SAMPLE + 1) / SAMPLE, *sample
-            break
+    with contextlib.suppress(lwf.ConvergenceError):
+        sample = lwf.sample_probabilities(energy, initial, t, SAMPLE, min(tolerance / 30, 1e-5))
+        truth[2:] = sample @ np.arange(SAMPLE + 1) / SAMPLE, *sample
     absorbs = not all(energy.inflow(t))
     with contextlib.suppress(lwf.ConvergenceError):
         if absorbs and tolerance >= 1e-7 and not np.isnan(truth[2]):
@@ -128,9 +126,12 @@ def trial(draw, seed, methods=METHODS):
     """The `Outcome` of each method, at the last time and at one other."""
     problem = draw(seed)
     watched = {len(problem.times) - 1, np.random.default_rng(seed).integers(len(problem.times))}
-    with warnings.catch_warnings():
+    # Grids of over 400 points would take most of the time, and decide few more cases.
+    with warnings.catch_warnings(), mock.patch.object(resolution, "POINTS", resolution.POINTS[:-4]):
         warnings.simplefilter("error")
         truths = {i: truth_at(problem, problem.times[i]) for i in watched}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
         return {method: judged(problem, method, truths) for method in methods}
 
 

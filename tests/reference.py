@@ -13,7 +13,7 @@ _LINES = (Path(__file__).parent / "data" / "transitions.jsonl").read_text().spli
 CASES = {case["name"]: case for case in map(json.loads, _LINES)}
 
 
-def energy_of(case):
+def energy_of(case, lwf=lwf):
     def parameter(name, default):
         value = case.get(name, default)
         return lwf.Steps(**value) if isinstance(value, dict) else value

@@ -95,5 +95,5 @@ grid_of = lru_cache(maxsize=64)(Grid)
 
 def balance(matrix: Array) -> Array:
     """Change the diagonal, in place, so that the matrix takes a constant to zero."""
-    matrix.flat[:: len(matrix) + 1] -= matrix.sum(axis=1)
+    np.einsum("...ii->...i", matrix)[...] -= matrix.sum(axis=-1)
     return matrix

@@ -6,11 +6,11 @@ the whole law and the frequency spectrum differ only in the first row and in wha
 """
 
 import math
-from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Time
 from lagrangian_wf.grids.chebyshev import Grid
-from lagrangian_wf.grids.exponential import Budget, Exponential, after_each
+from lagrangian_wf.grids.exponential import Budget, Exponential, after_each, exponentials
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import Timeline, just_before
 from lagrangian_wf.results.sampling import binomial_table
@@ -35,6 +35,7 @@ _DOUBLE_STEP[:2, ::2], _DOUBLE_STEP[2:4, :5], _DOUBLE_STEP[4:, 4:] = (
     _MAGNUS / 2,
 )
 _EIGHTHS = [i / 8 for i in range(1, 9)]
+_STACK = 20_000  # Entries in a stack of matrices that still fits in the processor's cache.
 _SHRINK, _GROW, _SAFETY = 0.1, 5.0, 0.8  # The usual bounds and margin on a change of step.
 
 
@@ -50,29 +51,34 @@ class Collocation:
     time_error: float = attrs.field(default=0.0, init=False)
     """What the errors of the steps add up to in the results so far. Two grids could share it."""
 
-    def coefficients(self, t: float) -> Array:
-        """b at each node, and then 1 / size. The generator is linear in them."""
-        values = np.empty(self.grid.points + 1)
-        values[:-1] = self.energy.velocity(self.grid.nodes.copy(), t)
-        values[-1] = 1 / self.energy.size(t)
+    def coefficients(self, times: list[float]) -> Array:
+        """A row for each time: b at each node, and then 1 / size. The generator is linear in it."""
+        values = np.empty((len(times), self.grid.points + 1))
+        values[:, :-1] = self.energy._velocities(self.grid.nodes, times)
+        values[:, -1] = [1 / self.energy.size(t) for t in times]
         if not math.isfinite(values.sum()):
+            i, j = np.argwhere(~np.isfinite(values))[0]
             text = "the velocity of {model} is not finite at {time}, x = {x:g}; return a number"
-            x = self.grid.nodes[np.isfinite(values[:-1]).argmin()]
-            raise ValueError(Message(text, model=self.energy, time=Time(t), x=x))
-        if values[0] or values[-2]:
-            at_0, at_1 = self.energy.inflow(t)
-            values[0], values[-2] = at_0, -at_1  # Exactly 0 where an end absorbs.
+            time, x = Time(times[i]), self.grid.nodes[j]
+            raise ValueError(Message(text, model=self.energy, time=time, x=x))
+        ends = values[:, [0, -2]] * [1, -1]
+        if ends.any():
+            noise = 1e-12 * np.abs(values[:, :-1]).max(axis=1, keepdims=True)
+            for i in np.flatnonzero(((ends != 0) & (ends <= noise)).any(axis=1)):
+                at_0, at_1 = self.energy.inflow(times[i])  # Exactly 0 where an end absorbs.
+                values[i, [0, -2]] = at_0, -at_1
         return values
 
     def generator(self, coefficients: Array) -> Array:
-        grid = self.grid
-        return coefficients[-1] * grid.diffusion + coefficients[:-1, None] * grid.derivative
+        """L for a row of coefficients, or a stack of them for several."""
+        drift, velocity = coefficients[..., -1:, None], coefficients[..., :-1, None]
+        return drift * self.grid.diffusion + velocity * self.grid.derivative
 
     def evolve(self, rows: Array, start: float, end: float) -> Array:
         """Rows, one under the other, from time `start` to time `end`."""
         if self._is_stepwise:
-            for begin, stop in self._pieces(start, end):
-                rows = self._frozen(self.coefficients(begin), stop - begin, rows)(rows)
+            for exponential in self._over(list(self._pieces(start, end)), rows):
+                rows = exponential(rows)
             return rows
         steps = self._magnus_steps(rows, start, end, np.zeros(0))
         for _, _, rows, error in deque(steps, maxlen=1):
@@ -89,18 +95,20 @@ class Collocation:
                     self.time_error = max(self.time_error, self.step_error(error, later))
                 rows = later
             return results
-        first, listed = 0, times.tolist()
-        for start, end in self._pieces(0.0, until):
-            last = bisect_right(listed, end)
-            if first < last and times[first] < end:
+        pieces = np.array(list(self._pieces(0.0, until)))
+        firsts, lasts = times.searchsorted(pieces.T, side="right")
+        holds_outputs = firsts < times.searchsorted(pieces[:, 1])
+        whole = self._over(pieces[~holds_outputs].tolist(), rows)
+        for (start, end), first, last, holds in zip(
+            pieces.tolist(), firsts, lasts, holds_outputs, strict=True
+        ):
+            if holds:
                 durations = np.append(times[first:last], end) - start
-                generator = self.generator(self.coefficients(start))
+                generator = self.generator(self.coefficients([start])[0])
                 reached = after_each(rows[0], generator, durations, self.tolerance, self.budget)
                 results[first:last], rows = reached[:-1], reached[-1:]
             else:
-                rows = self._frozen(self.coefficients(start), end - start, rows)(rows)
-                results[first:last] = rows
-            first = last
+                results[first:last] = rows = next(whole)(rows)
         return results
 
     def step_error(self, difference: Array, rows: Array) -> float:
@@ -128,10 +136,17 @@ class Collocation:
     def _stops(self) -> Array:
         return np.sort(self.events.jumps + self.events.extrema)
 
-    def _frozen(self, coefficients: Array, duration: float, rows: Array) -> Exponential:
-        return Exponential(
-            self.generator(duration * coefficients), len(rows), self.tolerance, self.budget
-        )
+    def _exponentials(self, integrals: Array, rows: Array) -> list[Exponential]:
+        """One for each row of `integrals`, which are those of the coefficients over some time."""
+        return exponentials(self.generator(integrals), len(rows), self.tolerance, self.budget)
+
+    def _over(self, pieces: list[Any], rows: Array) -> Iterator[Exponential]:
+        """The exponential of each constant piece (start, end), worked out a stack at a time."""
+        stack = 1 + _STACK // self.grid.points**2
+        for first in range(0, len(pieces), stack):
+            starts, ends = np.transpose(pieces[first : first + stack])
+            integrals = (ends - starts)[:, None] * self.coefficients(starts.tolist())
+            yield from self._exponentials(integrals, rows)
 
     def _magnus_steps(
         self, rows: Array, start: float, end: float, outputs: Array
@@ -142,12 +157,11 @@ class Collocation:
         """
         both, step = np.array([rows, 0 * rows]), end - start
         for t, stop in self._pieces(start, end):
-            first = self.coefficients(t)
             while t < stop:
                 length = (stop - t) / math.ceil((stop - t) / step - 0.1 * (stop - t > step))
                 later = t + length if length < stop - t else stop
                 inner = [min(t + share * length, just_before(stop)) for share in _EIGHTHS]
-                readings = np.array([first, *map(self.coefficients, inner)])
+                readings = self.coefficients([t, *inner])
                 due = outputs[outputs.searchsorted(t, side="right") :][:1].min(initial=end)
                 error, middle, result = self._double_step(
                     both, readings, length, due - later >= length
@@ -159,7 +173,7 @@ class Collocation:
                     if middle is not None:
                         yield t, inner[3], middle[0], result[1]
                     yield t if middle is None else inner[3], later, result[0], result[1]
-                    t, both, first = later, result, readings[-1]
+                    t, both = later, result
                     step = min(factor * length, _GROW * max(step, length))
                     step = max(step, 64 * math.ulp(t))
                 else:
@@ -173,11 +187,11 @@ class Collocation:
         Returns the step's own error, `both` half way unless the step is exact, and at the end.
         """
         if (readings == readings[0]).all():
-            return 0.0, None, self._frozen(readings[0], step, both[0])(both)
+            return 0.0, None, self._exponentials(step * readings[:1], both[0])[0](both)
         mixtures = _DOUBLE_STEP @ readings
         if mixtures[:, -1].min() <= 0:  # The size changes so fast that drift would run backward.
             return math.inf, None, both
-        a, b, c, d, e, f = (self._frozen(mixture, step, both[0]) for mixture in mixtures)
+        a, b, c, d, e, f = self._exponentials(step * mixtures, both[0])
         middle = d(c(both))
         result = f(e(middle))
         difference = result[0] - b(a(both[0]))
@@ -190,9 +204,6 @@ class Collocation:
 
     def _within(self, rows: Array, start: float, t: float) -> Array:
         """Dense output: one more Magnus step, over a part of a step that was accepted."""
-        readings = np.array(
-            [self.coefficients(s) for s in start + (just_before(t) - start) * _SHARES]
-        )
-        for mixture in _MAGNUS @ readings:
-            rows = self._frozen(mixture, t - start, rows)(rows)
-        return rows
+        readings = self.coefficients((start + (just_before(t) - start) * _SHARES).tolist())
+        first, second = self._exponentials((t - start) * _MAGNUS @ readings, rows)
+        return second(first(rows))

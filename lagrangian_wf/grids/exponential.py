@@ -8,6 +8,7 @@ neither.
 import math
 from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -36,20 +37,25 @@ class Budget:
             raise ConvergenceError("going on would take too long")
 
 
-class Exponential:
-    """exp(A), to apply to rows: `Exponential(A, ...)(rows)` is rows @ exp(A)."""
+class Exponential(NamedTuple):
+    """exp(A) = (I + root)^times, to apply to rows: calling it gives rows @ exp(A)."""
 
-    def __init__(self, matrix: Array, rows: int, tolerance: float, budget: Budget) -> None:
-        squarings = _squarings(matrix, tolerance, budget)
-        # For a few rows, applying a root of it several times is cheaper than the last squarings.
-        left_out = min(max((len(matrix) // (10 * rows)).bit_length() - 1, 0), squarings, 4)
-        *_, self._root = _ladder(matrix * 0.5**squarings, squarings - left_out, keep=False)
-        self._times = 2**left_out
+    root: Array
+    times: int
 
     def __call__(self, rows: Array) -> Array:
-        for _ in range(self._times):
-            rows = rows + rows @ self._root
+        for _ in range(self.times):
+            rows = rows + rows @ self.root
         return rows
+
+
+def exponentials(matrices: Array, rows: int, tolerance: float, budget: Budget) -> list[Exponential]:
+    """Those of a stack of matrices, each of which is to be applied to so many rows."""
+    squarings = _squarings(matrices, tolerance, budget)
+    # For a few rows, applying a root several times is cheaper than the last squarings.
+    left_out = min(max((matrices.shape[-1] // (16 * rows)).bit_length() - 1, 0), squarings, 4)
+    *_, roots = _ladder(matrices * 0.5**squarings, squarings - left_out, keep=False)
+    return [Exponential(root, 2**left_out) for root in roots]
 
 
 def after_each(
@@ -73,23 +79,23 @@ def after_each(
 
 def _squarings(matrix: Array, tolerance: float, budget: Budget) -> int:
     """Halvings to a norm n with n^4 / 120, the error of four Taylor terms, under the tolerance."""
-    norm = np.abs(matrix).sum(axis=1).max()
+    norm, order = np.abs(matrix).sum(axis=-1).max(), matrix.shape[-1]
     squarings = max(math.frexp(norm / (2 * min(tolerance, 1e-4) ** 0.25))[1], 0)
-    budget.exponentials += 1
-    budget.spend(squarings + 8, len(matrix))
+    budget.exponentials += (count := matrix.size // order**2)
+    budget.spend(count * (squarings + 6), order)
     return squarings
 
 
 def _ladder(small: Array, squarings: int, keep: bool) -> Iterator[Array]:
     """exp(2^k small) - I for k = 0..squarings, or only the last: E <- E (E + 2I)."""
-    square = small.dot(small)
-    change = square.dot(small * (1 / 6) + square * (1 / 24))
+    square = small @ small
+    change = square @ (small * (1 / 6) + square * (1 / 24))
     change += square / 2 + small
-    two = _twice_identity(len(small))
+    two = _twice_identity(small.shape[-1])
     for done in range(1, squarings + 1):
         if keep:
             yield change
-        change = change.dot(change + two)
+        change = change @ (change + two)
         if done % _BALANCE_EVERY == 0:
             balance(change)
     yield change

@@ -68,7 +68,8 @@ class Selection(Term):
 
     def _velocities(self, x: Array, times: list[float]) -> Array:
         lines = map(self._line, times if callable(self.gamma) or callable(self.h) else times[:1])
-        return np.broadcast_to(list(lines) @ (x * (1 - x) * [x**0, x]), (len(times), len(x)))
+        a = x * (1 - x)
+        return np.array(list(lines)).dot(np.array([a, a * x]))
 
 
 class _Exchange(Term):

@@ -101,9 +101,9 @@ class VelocityField(ABC):
         return {"term": type(self).__name__} | parameters
 
     def _velocities(self, x: Array, times: list[float]) -> Array:
-        """A row for each of `times`. A term that does not change is read once."""
-        if self.is_stepwise() and not self.jumps():
-            return np.broadcast_to(self.velocity(x.copy(), 0.0), (len(times), len(x)))
+        """A row for each of `times`, or only one if the term does not change."""
+        if len(times) > 2 and self.is_stepwise() and not self.jumps():
+            return self.velocity(x.copy(), 0.0)[None]
         return np.array([self.velocity(x.copy(), t) for t in times])
 
     def _landmarks(self, until: float) -> list[Landmark]:

@@ -63,6 +63,6 @@ def _collocation_seconds(problem: Problem) -> float:
         return np.inf
     exponentials = 1 + len(problem.events.jumps) + len(problem.events.extrema)
     if not problem.energy.is_stepwise():
-        exponentials = 12 * exponentials + 2 * len(problem.times)
+        exponentials = 60 + 12 * exponentials + 2 * len(problem.times)
     products = 20 * exponentials + 10 + len(problem.times) / 10
     return sum(products * product_seconds(grid.points) for grid in grids)
