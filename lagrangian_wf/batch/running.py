@@ -220,11 +220,11 @@ def _solve(settings: Row | Exception) -> list[Row]:
 
 def _summaries(run: Run) -> list[Row]:
     solution = run.solve()
-    columns, n = solution.columns(), run.sample
+    columns, samples = solution.columns(), run.samples(solution)
     return [
         {name: float(column[index]) for name, column in columns.items()}
         | {"error_estimate": solution.error_estimate}
-        | {"sample_probabilities": n and solution[index].sample_probabilities(n).tolist()}
+        | {"sample_probabilities": samples[index] if samples else None}
         for index in range(len(solution))
     ]
 

@@ -11,6 +11,7 @@ import lagrangian_wf as lwf
 from lagrangian_wf._files import check_writable
 from lagrangian_wf._messages import Message, Name
 from lagrangian_wf.genetics.settings import SETTINGS
+from lagrangian_wf.solving.driver import METHODS
 
 _EXAMPLES = {
     "evolve": """\
@@ -54,7 +55,12 @@ def _as_flag(value: Any) -> Any:
     if value.name not in (*SETTINGS, "workers", "encoding"):
         return value
     flag = "--" + value.name.replace("_", "-")
-    return flag if value.value is None or value.value is True else f"{flag} {value.value}"
+    return flag if value.value is None or value.value is True else f"{flag} {_bare(value.value)}"
+
+
+def _bare(value: object) -> str:
+    """A word without the quotes that Python needs around it."""
+    return str(value).strip("'")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -136,6 +142,7 @@ def _run_flags(add: Callable[..., Any], required: bool) -> None:
     add("--start", type=_number, metavar="G", help="begin this many generations before the present")
     add("--ignore-migration", action="store_true", help="leave out its migration and pulses")
     add("--tolerance", type=_number, metavar="E", help="largest absolute error (default 1e-5)")
+    add("--method", choices=METHODS, help="of solving (default particles); auto is the quickest")
     add("--sample", type=_number, metavar="N", help="also give P(k copies of A in a sample of N)")
     add("--discrete", action="store_true", help="run the Wright-Fisher chain, for a small size")
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-import numpy as np
 
 import lagrangian_wf as lwf
 from lagrangian_wf._messages import Message, Name
@@ -27,17 +26,15 @@ def evolve(form: str, plot: Path | None = None, save: Path | None = None, **sett
     if "ignore_migration" in settings and "demes" not in settings:
         raise ValueError("--ignore-migration is given without --demes; name the model's file")
     run = Run.from_settings(**settings)
-    population, sample = run.population, run.sample
+    population = run.population
     files = [Path(path).resolve() for path in (plot, save, settings.get("demes")) if path]
     if len(set(files)) < len(files):
         raise ValueError("--plot, --save and --demes name the same file; give each its own")
     if plot:
         check_format(plot)
-    solution = run.solve()
-    columns = solution.columns()
-    if not run.discrete and any(map(settings.get, _RECURRENT)):
-        columns |= _near_the_ends(population, solution)
-    samples = [d.sample_probabilities(sample).tolist() for d in solution] if sample else []
+    is_recurrent = not run.discrete and any(map(settings.get, _RECURRENT))
+    solution, near_the_ends = run.solve_near_the_ends() if is_recurrent else (run.solve(), {})
+    columns, samples = solution.columns() | near_the_ends, run.samples(solution)
     try:  # The files come first, since a closed pipe ends the command.
         if save:
             solution.save(save)
@@ -128,14 +125,6 @@ def _connect(address: str) -> Any:
         raise ValueError(f"--scheduler {address} cannot be reached: {error}") from None
 
 
-def _near_the_ends(population: lwf.Population, solution: lwf.Solution) -> dict[str, Any]:
-    """The chances of being under one copy from loss and from fixation."""
-    size = population.size
-    copy = [0.5 / (size(g) if callable(size) else size) for g in solution.times]
-    below = np.array([d.cdf([x, 1 - x]) for d, x in zip(solution, copy, strict=True)])
-    return {"nearly_lost": below[:, 0], "nearly_fixed": 1 - below[:, 1]}
-
-
 def _rows(
     columns: dict[str, Any], samples: list[list[float]], error: float | None, wide: bool
 ) -> Iterator[dict[str, Any]]:
@@ -159,12 +148,11 @@ def _print_for_people(
         decimals = math.floor(-math.log10(max(error, tolerance)))
         print(f"Error estimate: {error:.1g} (tolerance {tolerance:g})")
 
-    def rounded(values: Iterable[float], name: str = "") -> list[str]:
-        # The tolerance does not cover so fine a detail as one copy, which is a digit less exact.
-        return [f"{value:z.{decimals - name.startswith('nearly')}f}" for value in values]
+    def rounded(values: Iterable[float]) -> list[str]:
+        return [f"{value:z.{decimals}f}" for value in values]
 
     labels = [f"{generation:.12g}" for generation in columns["generation"]]
-    results = [rounded(values, name) for name, values in columns.items() if name != "generation"]
+    results = [rounded(values) for name, values in columns.items() if name != "generation"]
     print_table([list(columns), *zip(labels, *results, strict=True)])
     if "nearly_lost" in columns:
         print("\nnearly_lost and nearly_fixed: the chance of being under one copy from that end.")

@@ -1,5 +1,6 @@
 """`Population`: a model in individuals, generations and rates per generation."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -302,10 +303,11 @@ class Population(Parameters):
 def evolve_near_the_ends(
     population: Population, initial: Initial, generations: ArrayLike, tolerance: float, method: str
 ) -> tuple[Solution, Array]:
-    """`evolve`, and the chances of being within one copy of 0 and of 1, to the same tolerance."""
+    """`evolve`, and the chances of being under one copy from each end, to the same tolerance."""
 
     def one_copy(t: float) -> float:
-        return 0.5 / population._at("size", max(t * population.time_unit * (1 - 1e-15), 0.0))
+        size = population._at("size", max(t * population.time_unit * (1 - 1e-15), 0.0))
+        return math.nextafter(0.5 / size, 0)  # A start at exactly one copy is not under it.
 
     solution = population._evolve(initial, generations, tolerance, method, one_copy)
     margins = [one_copy(t) for t in (solution.times / population.time_unit).tolist()]

@@ -4,15 +4,20 @@ To add a setting, add it to `SETTINGS`, which makes it a column of a batch, and 
 cli/arguments.py. One that `Population` takes needs nothing more. Any other is a field of `Run`.
 """
 
+from functools import partial
 from typing import Any, Literal, Self
 
 import attrs
+import numpy as np
+from scipy.special import comb
 
-from lagrangian_wf._base import count
+from lagrangian_wf._base import Array, checked, count, one_of
 from lagrangian_wf._messages import Message, Name
-from lagrangian_wf.genetics.population import Population
+from lagrangian_wf.genetics.population import Population, evolve_near_the_ends
 from lagrangian_wf.results.sampling import MAX_SAMPLE
-from lagrangian_wf.results.solution import Solution
+from lagrangian_wf.results.solution import Solution, distribution_of, summaries_of
+from lagrangian_wf.results.summary import CHANCES, SAMPLE
+from lagrangian_wf.solving.driver import METHODS, Method
 
 # Each setting, and what its text stands for.
 SETTINGS: dict[str, Literal["number", "list", "switch", "text"]] = {
@@ -32,6 +37,7 @@ SETTINGS: dict[str, Literal["number", "list", "switch", "text"]] = {
     "initial": "number",
     "generations": "list",
     "tolerance": "number",
+    "method": "text",
     "sample": "number",
     "discrete": "switch",
 }
@@ -71,6 +77,9 @@ class Run:
     initial: Any
     generations: Any
     tolerance: float = 1e-5
+    method: Method = attrs.field(
+        default="particles", validator=checked(partial(one_of, choices=METHODS))
+    )
     sample: int | None = attrs.field(default=None, converter=_sample_size)
     discrete: bool = False
 
@@ -88,4 +97,23 @@ class Run:
     def solve(self) -> Solution:
         if self.discrete:
             return self.population.evolve_discrete(self.initial, self.generations)
-        return self.population.evolve(self.initial, self.generations, self.tolerance)
+        return self.population.evolve(self.initial, self.generations, self.tolerance, self.method)
+
+    def solve_near_the_ends(self) -> tuple[Solution, dict[str, Array]]:
+        """The diffusion, and the chances of being under one copy from loss and from fixation."""
+        solution, near = evolve_near_the_ends(
+            self.population, self.initial, self.generations, self.tolerance, self.method
+        )
+        return solution, {"nearly_lost": near[:, 0], "nearly_fixed": near[:, 1]}
+
+    def samples(self, solution: Solution) -> list[list[float]]:
+        """The chances of each count in the sample, for each generation. No density is kept."""
+        if (n := self.sample) is None:
+            return []
+        if n > SAMPLE:
+            return [distribution_of(e).sample_probabilities(n).tolist() for e in solution._entries]
+        # The solve has checked a sample of 30, and a smaller one is drawn from that.
+        k, among = np.arange(n + 1), np.arange(SAMPLE + 1)[:, None]
+        hypergeometric = comb(among, k) * comb(SAMPLE - among, n - k) / comb(SAMPLE, n)
+        checked_chances = summaries_of(solution._entries, [0.0] * len(solution))[:, CHANCES]
+        return [(chances @ hypergeometric).tolist() for chances in checked_chances]

@@ -9,10 +9,12 @@ import shlex
 import signal
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import eval_jacobi, gammaln
 from scipy.stats import beta
 
 import lagrangian_wf as lwf
@@ -66,12 +68,90 @@ def test_a_negative_s_in_exponent_form(run):
     assert "aa 1, Aa 0.999, AA 0.998" in run(f"{NEUTRAL} --s -1e-3").out
 
 
-def test_under_mutation_the_ends_are_wrights(run):
-    flags = "--size 500 --gain 5e-5 --loss 1e-4 --initial 0.5 --generations 1e6 --format json"
-    (row,) = json.loads(run(f"evolve {flags}").out)
-    assert row["lost"] == row["fixed"] == 0
-    assert row["nearly_lost"] == pytest.approx(beta.cdf(0.001, 0.1, 0.2), abs=1e-4)
-    assert row["nearly_fixed"] == pytest.approx(beta.sf(0.999, 0.1, 0.2), abs=1e-4)
+def neutral_cdf(x, start, t, p, q):
+    """Under scaled mutation rates p and q, by the Jacobi series. Its first term is Wright's law."""
+    k = np.arange(1, 200)[:, None]
+    log_norm = gammaln(k + p) + gammaln(k + q) - gammaln(k + p + q - 1) - gammaln(k + 1)
+    at_start = eval_jacobi(k, q - 1, p - 1, 2 * start - 1) * (2 * k + p + q - 1) / np.exp(log_norm)
+    integral = -(x**p) * (1 - x) ** q * eval_jacobi(k - 1, q, p, 2 * x - 1) / k
+    return beta.cdf(x, p, q) + (np.exp(-k * (k + p + q - 1) * t) * at_start * integral).sum(axis=0)
+
+
+@pytest.mark.parametrize("method", ["particles", "spectral", "auto"])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-6])
+@pytest.mark.parametrize("count", [3, 80])
+def test_the_chances_near_the_ends_are_within_the_tolerance(run, method, tolerance, count):
+    generations = np.geomspace(100, 40_000, count).round()
+    rows = json.loads(
+        run(
+            f"evolve --size 500 --gain 5e-5 --loss 2e-4 --initial 0.2 --method {method} --format "
+            f"json --tolerance {tolerance} --generations {','.join(map(str, generations))}"
+        ).out
+    )
+    below = [neutral_cdf(x, 0.2, generations / 2000, 0.1, 0.4) for x in (0.001, 0.999)]
+    assert below[0][-1] == pytest.approx(beta.cdf(0.001, 0.1, 0.4), abs=1e-4)
+    assert {row["lost"] for row in rows} == {row["fixed"] for row in rows} == {0}
+    assert [row["nearly_lost"] for row in rows] == pytest.approx(below[0], abs=tolerance)
+    assert [row["nearly_fixed"] for row in rows] == pytest.approx(1 - below[1], abs=tolerance)
+
+
+def test_the_table_has_the_ends_of_wrights_law_to_all_digits(run):
+    out = run("evolve --size 500 --gain 5e-5 --loss 1e-4 --initial 0.001 --generations 0,1e6").out
+    first, last = (line.split()[-2:] for line in out.splitlines()[-4:-2])
+    assert first == ["0.00000", "0.00000"]
+    expected = beta.cdf(0.001, 0.1, 0.2), beta.sf(0.999, 0.1, 0.2)
+    assert list(map(float, last)) == pytest.approx(expected, abs=1.5e-5)
+
+
+@pytest.mark.parametrize("method", ["particles", "spectral"])
+def test_the_method_is_the_one_asked_for(run, method):
+    run(f"{NEUTRAL} --method {method} --save run.npz")
+    assert lwf.load("run.npz").stats["methods"] == [method] * 2
+
+
+def test_a_method_that_fails_names_the_flag_to_use(run):
+    line = "evolve --size 1e6 --initial 0.5 --generations 1 --method spectral"
+    assert "--method auto" in run(line, status=1).err
+
+
+def test_a_batch_takes_a_method_for_each_row(run):
+    Path("models.csv").write_text("size,method\n1e6,\n1e6,spectral\n1e6,particles\n1e6,best\n")
+    line = "batch models.csv --initial 0.5 --generations 1 --method auto --workers 1"
+    auto, spectral, particles, unknown = records(run(line, status=2).out)
+    assert (auto["method"], auto["error"], particles["error"]) == ("auto", "", "")
+    assert "the spectral method cannot" in spectral["error"]
+    assert "method is 'best'" in unknown["error"]
+
+
+@pytest.mark.parametrize("n", [1, 10, 30, 31])
+def test_samples_over_many_generations(run, n):
+    generations = np.arange(10, 810, 10)
+    line = f"{NEUTRAL} --generations {','.join(map(str, generations))} --sample {n} --format json"
+    chances = np.array([row["sample_probabilities"] for row in json.loads(run(line).out)])
+    k = np.arange(n + 1)
+    assert chances @ k / n == pytest.approx(0.1, abs=1e-5)
+    unlike_pairs = chances @ (2 * k * (n - k))
+    assert unlike_pairs == pytest.approx(n * (n - 1) * heterozygosity(generations), rel=1e-4)
+
+
+@pytest.mark.parametrize("asked", ["columns()", "", "--sample 10"])
+def test_a_table_of_many_generations_keeps_no_densities(run, asked):
+    """A density takes over 50 kB here."""
+    generations = range(1, 1001)
+    line = "evolve --size 1e4 --gain 1e-4 --loss 1e-4 --initial 0.3 --format json --generations"
+    tracemalloc.start()
+    try:
+        if asked == "columns()":
+            population = lwf.Population(size=1e4, gain=1e-4, loss=1e-4)
+            means = population.evolve(0.3, generations).columns()["mean"]
+        else:
+            out = run(f"{line} {','.join(map(str, generations))} {asked}").out
+            means = [row["mean"] for row in json.loads(out)]
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert means == pytest.approx(0.5 - 0.2 * np.exp(-2e-4 * np.array(generations)), abs=1e-5)
+    assert peak < 15_000 * len(generations)
 
 
 def test_a_poor_model_warns_once_and_offers_the_chain(run):
@@ -165,6 +245,7 @@ def test_fixation(run):
                 "--migrant-frequency 2",
                 "--deme CEU",
                 "--tolerance 0",
+                "--method best",
                 "--sample 2.5",
                 "--save nowhere/run.npz",
                 "--save .",

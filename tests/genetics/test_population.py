@@ -210,3 +210,57 @@ def test_where_all_are_lethal_the_allele_stays_lost():
     """Selection takes 1/2 to 2/3, so one diploid is aa with chance 1/9, and Aa with 4/9."""
     solution = lwf.Population(size=1, fitness=(0, 1, 1)).evolve_discrete(0.5, [1, 2])
     assert solution.lost == pytest.approx([1 / 9, 1 / 9 + 4 / 9 / 9])
+
+
+def test_a_function_cannot_hide_a_bottleneck():
+    population = lwf.Population(size=lambda g: 100 if 30000 <= g < 30020 else 1e5)
+    (law,) = population.evolve(0.2, [50000])
+    assert law.heterozygosity == pytest.approx(0.32 * np.exp(-49980 / 2e5 - 20 / 200), abs=1e-5)
+    assert (law.lost, law.heterozygosity) == pytest.approx((0.27106, 0.22552), abs=1.5e-5)
+
+
+def in_one_generation(value, usual=0.0):
+    return lambda g: value if 31_007 <= g < 31_008 else usual
+
+
+@pytest.mark.parametrize("method", ["particles", "auto"])
+@pytest.mark.parametrize(
+    ("parameters", "mean"),
+    [
+        ({"gain": in_one_generation(0.05)}, 1 - 0.8 * np.exp(-0.05)),
+        ({"loss": in_one_generation(0.05)}, 0.2 * np.exp(-0.05)),
+        ({"migration": in_one_generation(0.05), "migrant_frequency": 1}, 1 - 0.8 * np.exp(-0.05)),
+        (
+            {"migration": 1e-6, "migrant_frequency": in_one_generation(1, usual=0.2)},
+            0.2 + 0.8e-6 * np.exp(-1e-6 * 18_992.5),
+        ),
+        ({"terms": lwf.Force(lambda x, g: -in_one_generation(0.05)(g) * x)}, 0.2 * np.exp(-0.05)),
+    ],
+    ids=["gain", "loss", "migration", "migrant_frequency", "terms"],
+)
+def test_a_flow_of_one_generation_moves_the_mean(parameters, mean, method):
+    tolerance = 2e-7 if callable(parameters.get("migrant_frequency")) else 1e-4
+    solution = lwf.Population(size=1e5, **parameters).evolve(0.2, 50_000, tolerance, method)
+    assert solution.mean[0] == pytest.approx(mean, abs=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "usual"), [("size", 60, 1e5), ("s", 0.04, 1e-6), ("h", 4e4, 0.5)]
+)
+def test_an_event_of_one_generation_is_the_same_as_in_steps(name, value, usual):
+    def mean_and_heterozygosity(schedule):
+        population = lwf.Population(**{"size": 1e5, "s": 1e-6, name: schedule})
+        (law,) = population.evolve(0.2, 50_000, tolerance=1e-4)
+        return law.mean, law.heterozygosity
+
+    expected = mean_and_heterozygosity(lwf.Steps([0, 31_007, 31_008], [usual, value, usual]))
+    assert mean_and_heterozygosity(usual) != pytest.approx(expected, abs=1e-3)
+    found = mean_and_heterozygosity(in_one_generation(value, usual))
+    assert found == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_function_over_more_than_a_million_generations_warns_and_names_steps():
+    with pytest.warns(UserWarning, match="2,000,000.*as Steps") as caught:
+        lwf.Population(size=lambda g: 1e6).evolve(0.2, 2e6, tolerance=1e-3)
+    assert caught[0].filename == __file__
+    lwf.Population(size=lwf.Steps([0, 5], [1e6, 2e6])).evolve(0.2, 2e6, tolerance=1e-3)
