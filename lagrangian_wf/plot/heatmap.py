@@ -170,7 +170,10 @@ def _paint(ax: "Axes", time_edges: Array, edges: Array, masses: Array) -> None:
     backdrop = Rectangle((0, 0), 1, 1, transform=ax.transAxes, zorder=0, linewidth=0)
     backdrop.set(facecolor="none", edgecolor="0.8", hatch="///")
     ax.add_artist(backdrop)
-    ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, fill=False, linewidth=0.8))
+    # The bottom spine has moved below the strip, so the picture needs a frame of its own.
+    frame = Rectangle((0, 0), 1, 1, transform=ax.transAxes, zorder=2.5, clip_on=False)
+    frame.set(fill=False, linewidth=0.8)
+    ax.add_artist(frame)
 
     def layer(values: Array, colours: str) -> "QuadMesh":
         shades = colormaps[colours](np.linspace(0, 1, 256))
