@@ -11,9 +11,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from random_problems import METHODS, random_problem, soft_sweep, trial
-from timing import table
+from timing import random_problems, table
 
+METHODS, trial = random_problems.METHODS, random_problems.trial
 LONGEST = 30  # Seconds.
 
 
@@ -26,7 +26,7 @@ def main():
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.models)
-    draw = soft_sweep if options.soft_sweeps else random_problem
+    draw = random_problems.soft_sweep if options.soft_sweeps else random_problems.random_problem
     trials = []
     with ProcessPoolExecutor(options.workers) as pool:
         for seed, found in zip(

@@ -5,9 +5,21 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from reference import CASES, energy_of
+import random_problems
+from reference import CASES, LIKELIHOODS, SPECTRA, energy_of, population_of
 
-__all__ = ["CASES", "OUTPUT", "best_time", "energy_of", "publish", "table"]
+__all__ = [
+    "CASES",
+    "LIKELIHOODS",
+    "OUTPUT",
+    "SPECTRA",
+    "best_time",
+    "energy_of",
+    "population_of",
+    "publish",
+    "random_problems",
+    "table",
+]
 
 OUTPUT = Path("output")
 TURN = 0.04  # Seconds: long enough for a quick call to warm the caches again.

@@ -28,6 +28,7 @@ from lagrangian_wf.particles.stepper import TimeStepper
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Solution, load
 from lagrangian_wf.solving.driver import solve
+from lagrangian_wf.spectrum.driver import frequency_spectrum
 from lagrangian_wf.theory.absorption import absorption_time, fixation_probability
 from lagrangian_wf.theory.kimura import neutral_series
 from lagrangian_wf.theory.stationary import stationary
@@ -64,6 +65,7 @@ __all__ = [
     "absorption_time",
     "baselines",
     "fixation_probability",
+    "frequency_spectrum",
     "load",
     "neutral_series",
     "paper",

@@ -1,7 +1,8 @@
-"""The 19 solved cases of data/transitions.jsonl.
+"""The solved cases under data/. Two independent methods gave each: see `methods_differ_by`.
 
-`sample` comes from Chebyshev collocation of the backward equation, `lost` and `fixed` from a
-Gegenbauer Galerkin method. Extrapolated finite differences checked both: see `methods_differ_by`.
+In transitions.jsonl, `sample` comes from Chebyshev collocation of the backward equation, and `lost`
+and `fixed` from a Gegenbauer Galerkin method; extrapolated finite differences checked both. The
+likelihoods come from twelfth-order differences, checked by an extrapolated birth-death chain.
 """
 
 import json
@@ -9,8 +10,23 @@ from pathlib import Path
 
 import lagrangian_wf as lwf
 
-_LINES = (Path(__file__).parent / "data" / "transitions.jsonl").read_text().splitlines()
-CASES = {case["name"]: case for case in map(json.loads, _LINES)}
+
+def _cases(name):
+    lines = (Path(__file__).parent / "data" / f"{name}.jsonl").read_text().splitlines()
+    return {case["name"]: case for case in map(json.loads, lines)}
+
+
+CASES, SPECTRA, LIKELIHOODS = map(_cases, ["transitions", "spectra", "likelihoods"])
+
+
+def population_of(case):
+    """The model of a case of SPECTRA or LIKELIHOODS."""
+    given = {
+        name: case[name] for name in ("size", "s", "h", "fitness", "gain", "loss") if name in case
+    }
+    return lwf.Population(
+        **{name: lwf.Steps(**v) if isinstance(v, dict) else v for name, v in given.items()}
+    )
 
 
 def energy_of(case, lwf=lwf):

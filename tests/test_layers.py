@@ -20,7 +20,7 @@ LAYERS = [
     ["particles"],
     ["particles.adaptive"],
     ["particles.loop", "particles.solver"],
-    ["solving"],
+    ["solving", "spectrum"],
     ["genetics"],
     ["baselines", "batch", "inference", "paper", "plot", "testing"],
     ["__init__"],

@@ -5,8 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
+from scipy.special import expit, exprel, logit
 
 from lagrangian_wf._base import Array
+from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.timescales import pace
+from lagrangian_wf.results.fitting import END
+
+_SURVEY = 20_001  # Points to lay out the nodes from: enough to see a peak 1e-4 wide.
 
 
 class BirthDeath(NamedTuple):
@@ -34,3 +40,33 @@ class BirthDeath(NamedTuple):
             return solve(*factors, right, overwrite_b=True)[0][::2]
 
         return apply
+
+
+def spread_nodes(energy: EnergyFunctional, t: float, count: int) -> Array:
+    """0, 1, and nodes in equal measure even in logit(x), in arcsine and in the time to pass."""
+    z = np.linspace(logit(END), -logit(END), _SURVEY)
+    z = np.union1d(z, logit(np.linspace(0, 1, _SURVEY)[1:-1]))
+    x = expit(z)
+    passage = np.concatenate([[0.0], np.cumsum(np.diff(x) / pace(energy, x[1:], t))])
+    measure = z / np.ptp(z) + np.arcsin(np.sqrt(x)) / (np.pi / 2) + passage / passage[-1]
+    inner = expit(np.interp(np.linspace(measure[0], measure[-1], count), measure, z))
+    return np.unique(np.concatenate([[0.0, 1.0], inner]))
+
+
+def dual_widths(x: Array) -> Array:
+    """The width that each inner node stands for."""
+    return np.convolve(np.diff(x[1:-1]), [0.5, 0.5])
+
+
+def fitted_chain(energy: EnergyFunctional, t: float, x: Array) -> BirthDeath:
+    """Scharfetter and Gummel's rates, which are exact for a steady flux.
+
+    With the pressure P = x(1-x) f / size and a rise dV in size * potential, the flux is
+    (P_i B(dV) - P_{i+1} B(-dV)) / gap, where B(v) = v / (e^v - 1).
+    """
+    inner, size, (at_0, at_1) = x[1:-1], energy.size(t), energy.inflow(t)
+    pressure = inner * (1 - inner) / (size * dual_widths(x))
+    rise = size * np.diff(energy.potential(inner, t))
+    up = np.concatenate([[at_0], pressure / exprel(np.append(rise, 0))])
+    down = np.concatenate([pressure / exprel(np.append(0, -rise)), [at_1]])
+    return BirthDeath(up / np.diff(x), down / np.diff(x))

@@ -18,13 +18,14 @@ class Grid:
 
     By default xi is the frequency x. With a finite `layer`, xi is linear in
     ln((x + layer) / (1 - x + layer)), which draws the nodes into a layer that wide at each end.
+    With an `end` below 1, all that is scaled down to [0, end].
     """
 
-    def __init__(self, points: int, layer: float = math.inf) -> None:
-        self.points, self.layer = points, layer
+    def __init__(self, points: int, layer: float = math.inf, end: float = 1.0) -> None:
+        self.points, self.layer, self.end = points, layer, end
         self.xi = np.sin(np.linspace(0, np.pi / 2, points)) ** 2
         self.nodes = self.frequency(self.xi)
-        self.nodes[[0, -1]] = 0, 1
+        self.nodes[[0, -1]] = 0, end
         self.nodes.flags.writeable = False
         self._weights = (-1.0) ** np.arange(points)
         self._weights[[0, -1]] /= 2
@@ -32,37 +33,45 @@ class Grid:
     def frequency(self, xi: Array) -> Array:
         """x at each xi."""
         if self.layer == math.inf:
-            return xi.copy()
+            return self.end * xi
         length = math.log1p(1 / self.layer)
-        return self.layer * np.expm1(2 * length * xi) / (1 + np.exp(length * (2 * xi - 1)))
+        return (
+            self.end * self.layer * np.expm1(2 * length * xi) / (1 + np.exp(length * (2 * xi - 1)))
+        )
 
     def coordinate(self, x: Array) -> Array:
         """xi at each x."""
+        x = x / self.end
         if self.layer == math.inf:
             return x
         length = math.log1p(1 / self.layer)
         return (np.log1p(x / self.layer) + length - np.log1p((1 - x) / self.layer)) / (2 * length)
 
+    def stretch(self, x: Array) -> Array:
+        """dx/dxi at each x."""
+        if self.layer == math.inf:
+            return np.full(len(x), self.end)
+        inverses = 1 / (x / self.end + self.layer) + 1 / (1 - x / self.end + self.layer)
+        return 2 * self.end * math.log1p(1 / self.layer) / inverses
+
     @cached_property
     def derivative(self) -> Array:
         """d/dx."""
         gaps = self.xi[:, None] - self.xi + np.eye(self.points)
-        by_xi = balance(self._weights / self._weights[:, None] / gaps)
-        if self.layer == math.inf:
-            return by_xi
-        inverse = 1 / (self.nodes + self.layer)
-        return ((inverse + inverse[::-1]) / (2 * math.log1p(1 / self.layer)))[:, None] * by_xi
+        return balance(
+            self._weights / self._weights[:, None] / gaps / self.stretch(self.nodes)[:, None]
+        )
 
     @cached_property
     def diffusion(self) -> Array:
         """x(1-x) d^2/dx^2."""
-        spread = self.nodes * self.nodes[::-1]
+        spread = self.nodes * (self.nodes[::-1] + (1 - self.end))
         return balance(spread[:, None] * (self.derivative @ self.derivative))
 
     @cached_property
     def to_probes(self) -> Array:
         """Interpolation to the frequencies at which a velocity is sampled."""
-        return self.interpolation(PROBES)
+        return self.interpolation(PROBES[self.end >= PROBES])
 
     def interpolation(self, x: Array) -> Array:
         """A row for each of `x`, which takes values at the nodes to the value there.

@@ -32,7 +32,10 @@ class Budget:
     exponentials: int = attrs.field(default=0, init=False)
 
     def spend(self, products: float, points: int) -> None:
-        self.seconds -= products * product_seconds(points)
+        self.spend_seconds(products * product_seconds(points))
+
+    def spend_seconds(self, seconds: float) -> None:
+        self.seconds -= seconds
         if self.seconds < 0:
             raise ConvergenceError("going on would take too long")
 

@@ -10,16 +10,13 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy.special import expit, exprel, logit
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.grids.birth_death import BirthDeath
+from lagrangian_wf.grids.birth_death import dual_widths, fitted_chain, spread_nodes
 from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.timescales import pace
 from lagrangian_wf.results.assembly import shared_onto, with_ends
 from lagrangian_wf.results.cells import Cells
 from lagrangian_wf.results.distribution import Distribution
-from lagrangian_wf.results.fitting import END
 from lagrangian_wf.results.solution import Deferred, Entry
 from lagrangian_wf.results.summary import (
     FIXED,
@@ -39,7 +36,6 @@ _REACH = math.acosh(
     / ((4 * _ANGLE - math.pi) * math.sin(_ANGLE))
 )
 _DELAY = 0.45  # Mass in transit sees a shorter time, so the contour must serve from this share on.
-_SURVEY = 20_001  # Points to lay out the nodes from: enough to see a peak 1e-4 wide.
 
 
 def long_time(
@@ -56,9 +52,9 @@ def long_time(
     least twice the model's `crossing_time` after t. With a `margin`, the entries are deferred.
     """
     durations = times - t
-    x = _nodes(energy, t, count)
-    widths = np.convolve(np.diff(x[1:-1]), [0.5, 0.5])
-    chain, powers = _chain(energy, t, x, widths), energy.powers(t)
+    x = spread_nodes(energy, t, count)
+    widths = dual_widths(x)
+    chain, powers = fitted_chain(energy, t, x), energy.powers(t)
     start = shared_onto(x, initial, resolution=4 / len(x))
     table = None if margin is None else _summary_table(x, powers, margin(float(times[0])))
 
@@ -76,31 +72,6 @@ def long_time(
             summaries = with_variance((weights @ (transforms @ table)).real.clip(0, 1))
             entries += map(partial(Deferred, keep=False), summaries, builds)
     return entries
-
-
-def _nodes(energy: EnergyFunctional, t: float, count: int) -> Array:
-    """0, 1, and nodes in equal measure even in logit(x), in arcsine and in the time to pass."""
-    z = np.linspace(logit(END), -logit(END), _SURVEY)
-    z = np.union1d(z, logit(np.linspace(0, 1, _SURVEY)[1:-1]))
-    x = expit(z)
-    passage = np.concatenate([[0.0], np.cumsum(np.diff(x) / pace(energy, x[1:], t))])
-    measure = z / np.ptp(z) + np.arcsin(np.sqrt(x)) / (np.pi / 2) + passage / passage[-1]
-    inner = expit(np.interp(np.linspace(measure[0], measure[-1], count), measure, z))
-    return np.unique(np.concatenate([[0.0, 1.0], inner]))
-
-
-def _chain(energy: EnergyFunctional, t: float, x: Array, widths: Array) -> BirthDeath:
-    """Scharfetter and Gummel's rates.
-
-    With the pressure P = x(1-x) f / size and a rise dV in size * potential, the flux is
-    (P_i B(dV) - P_{i+1} B(-dV)) / gap, where B(v) = v / (e^v - 1).
-    """
-    inner, size, (at_0, at_1) = x[1:-1], energy.size(t), energy.inflow(t)
-    pressure = inner * (1 - inner) / (size * widths)
-    rise = size * np.diff(energy.potential(inner, t))
-    up = np.concatenate([[at_0], pressure / exprel(np.append(rise, 0))])
-    down = np.concatenate([pressure / exprel(np.append(0, -rise)), [at_1]])
-    return BirthDeath(up / np.diff(x), down / np.diff(x))
 
 
 def _summary_table(x: Array, powers: tuple[float, float], margin: float) -> Array:

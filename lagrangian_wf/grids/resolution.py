@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import dropwhile, pairwise
+from itertools import dropwhile
 from typing import TypeVar
 
 import numpy as np
@@ -29,9 +29,14 @@ _PROBE_GAPS = np.diff(PROBES)
 
 
 class Survey:
-    """The model at some sample times up to `until`, each of which stands for a stretch."""
+    """The model at some sample times up to `until`, each of which stands for a stretch.
 
-    def __init__(self, energy: EnergyFunctional, events: Timeline, until: float) -> None:
+    `with_start` adds time 0, for an equilibrium that has lasted since long before it.
+    """
+
+    def __init__(
+        self, energy: EnergyFunctional, events: Timeline, until: float, with_start: bool = False
+    ) -> None:
         self.energy, self.events = energy, events
         edges = np.array([0.0, *sorted(events.jumps + events.extrema), until])
         if not energy.is_stepwise():
@@ -39,9 +44,14 @@ class Survey:
             edges = np.interp(
                 np.arange(parts * (len(edges) - 1) + 1) / parts, range(len(edges)), edges
             )
+        if with_start:
+            edges = np.append(0.0, edges)
         self.ends, self.durations = edges[1:], edges[1:] - edges[:-1]
         self.times = (edges[:-1] + self.durations / 2).tolist()
         self.sizes = np.array([energy.size(t) for t in self.times])
+        self._memories = np.minimum(self.durations, self.sizes)  # Drift forgets in about `size`.
+        if with_start:
+            self._memories[0] = self.sizes[0]
         self.velocities = self._velocities_at(PROBES)
         if not np.isfinite(self.velocities).all():
             energy.check(self.times[np.isfinite(self.velocities).all(axis=1).argmin()])
@@ -80,27 +90,35 @@ class Survey:
             width, start = _width_after(width, rate, end - start, size), end
         return narrowest
 
-    def grids(self, fewest: float, tolerance: float, layer: float = math.inf) -> list[Grid]:
+    def grids(
+        self, fewest: float, tolerance: float, layer: float = math.inf, end: float = 1.0
+    ) -> list[Grid]:
         """The grids of at least so many points on which the velocity is smooth enough."""
         if fewest > POINTS[-2]:
             raise ConvergenceError(
                 f"forces this strong, or a law this narrow, need about {fewest:.0f} points, and it "
                 f"can check {POINTS[-2]}"
             )
-        large_enough = (grid_of(points, layer) for points in POINTS if points >= fewest)
+        large_enough = (grid_of(points, layer, end) for points in POINTS if points >= fewest)
         grids = list(dropwhile(lambda grid: self._misfit(grid) > tolerance, large_enough))
         if len(grids) < 2:
-            misfit = self._misfit(grid_of(POINTS[-2], layer))
+            misfit = self._misfit(grid_of(POINTS[-2], layer, end))
             raise ConvergenceError(
                 f"the velocity is not smooth in x, which limits it to {misfit:.1g}"
             )
         return grids
 
-    def solvers(self, grids: list[Grid], tolerance: float, budget: Budget) -> Iterator[Collocation]:
+    def solvers(
+        self,
+        grids: list[Grid],
+        tolerance: float,
+        budget: Budget,
+        kind: type[Collocation] = Collocation,
+    ) -> Iterator[Collocation]:
         """One for each grid. Finer grids take finer steps too, so a comparison checks both."""
         for level, grid in enumerate(grids):
             allowed = max(tolerance * 0.3**level, _ROUND_OFF)
-            yield Collocation(self.energy, self.events, grid, allowed, budget)
+            yield kind(self.energy, self.events, grid, allowed, budget)
 
     def agreements_needed(self, tolerance: float) -> int:
         """Round-off piles up at random in a long run, and two answers could agree by chance."""
@@ -109,9 +127,9 @@ class Survey:
     def _misfit(self, grid: Grid) -> float:
         """About how far the part of the velocity that falls between the nodes moves a frequency."""
         seen = self._velocities_at(grid.nodes) @ grid.to_probes.T
-        missed = np.abs(seen - self.velocities)[:, 1:] @ _PROBE_GAPS - _ROUND_OFF * self.speeds
-        # Drift forgets a displacement in a time of about `size`.
-        return float(missed.clip(0) @ np.minimum(self.durations, self.sizes))
+        probes = seen.shape[1]
+        missed = np.abs(seen - self.velocities[:, :probes])[:, 1:] @ _PROBE_GAPS[: probes - 1]
+        return float((missed - _ROUND_OFF * self.speeds).clip(0) @ self._memories)
 
     def _velocities_at(self, x: Array) -> Array:
         return self.energy._velocities(x, self.times)
@@ -139,11 +157,6 @@ def first_agreed(
         reason = str(error)
     closest = min((error for error in errors if tolerance < error < math.inf), default=None)
     raise ConvergenceError(f"it reached {closest:.1g}, and {reason}" if closest else reason)
-
-
-def with_differences(answers: Iterable[Array]) -> Iterator[tuple[Array, float]]:
-    """Each answer but the first, with its largest difference from the one before."""
-    return ((b, float(np.abs(b - a).max(initial=0))) for a, b in pairwise(answers))
 
 
 def _width_after(width: float, rate: float, duration: float, size: float) -> float:

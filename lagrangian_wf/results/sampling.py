@@ -1,5 +1,6 @@
 """Binomial sampling from a distribution of frequencies."""
 
+from collections.abc import Iterator
 from functools import cache
 from math import comb
 
@@ -19,6 +20,17 @@ def sample_resolution(n: int) -> float:
 
 def binomial_mixture(x: Array, weights: Array, n: int) -> Array:
     """sum of weights * Binomial(k; n, x) for k = 0..n, over increasing frequencies `x`."""
+    probabilities = np.zeros(n + 1)
+    for block, window, binomials in _binomials(x, n):
+        probabilities[window] += binomials @ (weights[block] / binomials.sum(axis=0))
+    return probabilities
+
+
+def _binomials(x: Array, n: int) -> Iterator[tuple[slice, slice, Array]]:
+    """For a block of `x` at a time: the counts that it can give, and a column of chances for each.
+
+    Scaling a column to sum to 1 cancels the round-off in its large logarithms.
+    """
     k = np.arange(n + 1.0)
     log_choose = gammaln(n + 1) - gammaln(k + 1) - gammaln(n + 1 - k)
     by_count = np.array([k, n - k, log_choose])
@@ -28,15 +40,11 @@ def binomial_mixture(x: Array, weights: Array, n: int) -> Array:
     reach = 12 * np.sqrt(n * x * (1 - x)) + 60  # A binomial has less than 1e-30 beyond it.
     lowest, highest = n * x - reach, n * x + reach + 1
 
-    probabilities = np.zeros(n + 1)
     size = 512  # Frequencies at a time, which keeps the table of terms small.
     for first in range(0, len(x), size):
         block = slice(first, first + size)
         window = slice(max(int(lowest[block].min()), 0), int(highest[block].max()))
-        table = np.exp(by_count[:, window].T @ by_frequency[:, block])
-        # Scaling each binomial to sum to 1 cancels the round-off in its large logarithms.
-        probabilities[window] += table @ (weights[block] / table.sum(axis=0))
-    return probabilities
+        yield block, window, np.exp(by_count[:, window].T @ by_frequency[:, block])
 
 
 def small_sample(x: Array, weights: Array) -> Array:
@@ -72,5 +80,7 @@ def _choose(n: int) -> Array:
 
 def binomial_table(x: Array, n: int) -> Array:
     """Binomial(k; n, x) for k = 0..n, with a row for each of `x`."""
-    rows = (binomial_mixture(point, np.ones(1), n) for point in x[:, None])
-    return np.fromiter(rows, np.dtype((float, n + 1)), len(x))
+    table = np.zeros((len(x), n + 1))
+    for block, window, binomials in _binomials(x, n):
+        table[block, window] = binomials.T / binomials.sum(axis=0)[:, None]
+    return table

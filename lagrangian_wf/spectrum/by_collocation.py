@@ -1,0 +1,130 @@
+"""The spectrum by collocation.
+
+The sites are a row w, which takes a function that is 0 at both ends to its sum over them. New
+mutations add its slope at 0: w' = w L + d/dx|0. So at equilibrium w = -d/dx|0 L^-1.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.integrate import cumulative_trapezoid
+
+from lagrangian_wf._base import Array
+from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.grids.collocation import Collocation
+from lagrangian_wf.grids.exponential import Budget
+from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.results.cells import gauss
+from lagrangian_wf.results.sampling import binomial_table
+from lagrangian_wf.theory.influx import site_density
+
+_UNREACHED = 40.0  # Where size * V has risen by this much, there is no site to speak of.
+_DEEP_WELL = 8.0  # In size * V. Each unit of depth costs the linear solve a factor e in accuracy.
+_THIN = 100.0  # Above this size * |b'|, the nodes are drawn into the layers at the ends.
+_INSIDE = PROBES[1:-1]
+
+
+def spectra(survey: Survey, n: int, time: float, tolerance: float) -> Iterator[tuple[Array, float]]:
+    """Classes 1 to n - 1 on ever finer grids, each with the relative error of its time steps."""
+    potentials = _potentials(survey)
+    end = _reach(potentials)
+    slopes = np.abs(survey.slopes[:, PROBES[:-1] < end]).max(axis=1)
+    strength = end * max((survey.sizes * slopes).max(), 1.0)
+    layer, fewest = math.inf, max(math.sqrt(10 * strength) + 12, 24)
+    if strength > _THIN:
+        layer, fewest = 4.0 ** -round(math.log(strength / 8, 4)), 6 * math.log(strength)
+    grids = survey.grids(fewest, tolerance, layer, end)
+    first = potentials[0, end >= _INSIDE]
+    rims = np.minimum(np.maximum.accumulate(first), np.maximum.accumulate(first[::-1])[::-1])
+    for solver in survey.solvers(grids, tolerance, Budget(), _WithInflux):
+        row = _by_wright(solver) if (rims - first).max() > _DEEP_WELL else _equilibrium(solver)
+        sites = solver.evolve(np.r_[1, row, 0][None], 0.0, time)[0, 1:-1]
+        yield sites @ _classes(solver.grid, n), solver.time_error
+
+
+class _WithInflux(Collocation):
+    """The node at 0 holds a constant 1 and feeds the others. All absorbed sites go to the last."""
+
+    def coefficients(self, times: list[float]) -> Array:
+        values = super().coefficients(times)
+        values[:, 0], values[:, -2] = 1, 0
+        return values
+
+    def generator(self, coefficients: Array) -> Array:
+        matrix = super().generator(coefficients)
+        matrix[..., -1] += matrix[..., 0]
+        matrix[..., 0] = matrix[..., -1, :] = 0
+        return matrix
+
+    def step_error(self, difference: Array, rows: Array) -> float:
+        change, size = (np.abs(r[:, 1:-1] @ self._sample).max() for r in (difference, rows))
+        return float(change / size)
+
+    @cached_property
+    def _sample(self) -> Array:
+        return _classes(self.grid, 30)
+
+
+def _potentials(survey: Survey) -> Array:
+    """size * V at the probes inside, from 0 at the first: a row for each sample time."""
+    slopes = -survey.sizes[:, None] * survey.velocities[:, 1:-1] / (_INSIDE * (1 - _INSIDE))
+    return cumulative_trapezoid(slopes, _INSIDE, initial=0)
+
+
+def _reach(potentials: Array) -> float:
+    """A frequency beyond which there is never a site to speak of, or else 1.
+
+    The interval is cut there, which leaves out a layer at 1 that would cost many points.
+    """
+    # Under a changing model, the slowest rise at each frequency bounds them all.
+    rise = np.append(0, np.diff(potentials).min(axis=0).cumsum())
+    cut = int((rise > _UNREACHED).argmax())
+    # A well further on fills in the end, however rare the sites that reach it. Wright's density
+    # there goes as exp(-V) times the chance of loss, which the highest rim ahead sets.
+    first = potentials[0]
+    thinning = first + first.max() - np.maximum.accumulate(first[::-1])[::-1]
+    is_empty = cut and _INSIDE[cut] < 0.5 and thinning[cut:].min() > _UNREACHED - 10
+    return float(_INSIDE[cut]) if is_empty else 1.0
+
+
+def _equilibrium(solver: Collocation) -> Array:
+    generator = solver.generator(solver.coefficients([0.0])[0])
+    return np.linalg.solve(generator[1:-1, 1:-1].T, -generator[0, 1:-1])
+
+
+def _by_wright(solver: Collocation) -> Array:
+    xi, weights = _panels(solver.grid.points)
+    x = solver.grid.frequency(xi)
+    masses = site_density(solver.energy, x) * weights * solver.grid.stretch(x)
+    return solver.grid.average(x, masses)[1:-1]
+
+
+@lru_cache(maxsize=32)
+def _classes(grid: Grid, n: int) -> Array:
+    """Binomial(k; n, x) for k = 1..n - 1, at the inner nodes, as the grid can best hold them.
+
+    They are projected, and not interpolated: B / (xi (1 - xi)) is cut to a Legendre series. The
+    error is then the product of the tails of that series and of the density's, so a smooth density
+    needs no more points for a sample of 1000 than for one of 20.
+    """
+    length = 2 if grid.layer == math.inf else math.log1p(1 / grid.layer)
+    xi, weights = _panels(grid.points // 2 + round(length * math.sqrt(n * grid.end) / 2))
+    degree, inner = 3 * grid.points // 4 - 2, grid.xi[1:-1]
+    quotients = (
+        binomial_table(grid.frequency(xi), n)[:, 1:-1] * (weights / (xi * (1 - xi)))[:, None]
+    )
+    series = (
+        legendre.legvander(2 * xi - 1, degree) * (2 * np.arange(degree + 1) + 1)
+    ).T @ quotients
+    return (inner * (1 - inner))[:, None] * legendre.legvander(2 * inner - 1, degree) @ series
+
+
+def _panels(count: int) -> tuple[Array, Array]:
+    """Gauss nodes and weights for [0, 1], eight in each of so many panels even in arcsin(sqrt)."""
+    edges = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2
+    (nodes, weights), widths = gauss(8), np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
