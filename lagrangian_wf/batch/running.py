@@ -118,6 +118,8 @@ def _default(name: str, value: Any) -> Any:
         output_times(name, value)
     elif name not in ("demes", "deme", "start"):
         idle: Row = {"size": 1, "migrant_frequency": 0, "initial": 0, "generations": 0}
+        if name == "fitness" and np.size(value) == 2:
+            idle["ploidy"] = 1
         _solve(idle | {name: value})
     return value
 

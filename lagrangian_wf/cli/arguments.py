@@ -119,10 +119,21 @@ def _parser() -> _Parser:
 
 
 def _population_flags(add: Callable[..., Any]) -> None:
-    add("--size", type=_number, metavar="N", help="effective number of diploid individuals")
-    add("--s", type=_number, help="selection: the fitnesses are 1, 1+2hs, 1+2s (default 0)")
+    add("--size", type=_number, metavar="N", help="effective number of individuals")
+    add("--ploidy", type=_number, metavar="1|2", help="1 for haploids (default 2)")
+    add(
+        "--s",
+        type=_number,
+        help="selection: fitnesses 1, 1+2hs, 1+2s, or haploid 1, 1+s (default 0)",
+    )
     add("--h", type=_number, help="dominance (default 0.5)")
-    add("--fitness", type=_numbers, metavar="aa,Aa,AA", help="three fitnesses, instead of s and h")
+    add("--fitness", type=_numbers, metavar="aa,Aa,AA", help="instead of s and h; a,A for haploids")
+    add(
+        "--selfing",
+        type=_number,
+        metavar="RATE",
+        help="share of offspring from selfing (default 0)",
+    )
     add("--gain", type=_number, metavar="RATE", help="mutation from a to A, per generation")
     add("--loss", type=_number, metavar="RATE", help="mutation from A to a, per generation")
     add("--migration", type=_number, metavar="RATE", help="share of migrants, per generation")

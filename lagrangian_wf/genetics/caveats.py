@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lagrangian_wf._messages import Message
-from lagrangian_wf.genetics.parameters import CHECKS, Parameters
+from lagrangian_wf.genetics.parameters import CHECKS, Parameters, inbreeding
 from lagrangian_wf.genetics.scaling import MAX_SCANNED
 from lagrangian_wf.model.energy import EnergyFunctional, Term
 from lagrangian_wf.model.forces import Migration, Mutation, Selection
@@ -15,7 +15,7 @@ from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.velocity import PROBES
 
 # The diffusion is off by terms of order 1/N and s. Past these, that is several per cent.
-_SMALL_SIZE, _LARGE_RATE = 50, 0.1
+_FEW_COPIES, _LARGE_RATE = 100, 0.1
 _SAMPLE_TIMES = 33  # Of a smooth schedule. A warning need not catch every dip.
 _SCALED_TERMS: dict[Any, str] = {
     Selection: "gamma is taken as s itself, not as 4Ns; give the Population {s} and {h}",
@@ -35,23 +35,47 @@ def about_terms(terms: tuple[Term, ...]) -> list[Message]:
 
 def about_run(model: Parameters, until: float) -> Message | None:
     """What to warn of in a solve of the diffusion up to generation `until`, if anything."""
-    schedules = [getattr(model, name) for name in CHECKS]
-    extra = EnergyFunctional(model.terms)
-    moments = {0.0} | {g for g in extra.jumps().union(*map(jumps_of, schedules)) if g < until}
-    unscanned = None
-    if not (extra.is_stepwise() and all(map(is_stepwise, schedules))):
-        moments |= set(np.linspace(0, just_before(until), _SAMPLE_TIMES).tolist())
-        if until > MAX_SCANNED:
-            unscanned = Message(
-                "{generations} reaches {until:,.0f}, and in a run of over {most:,} a function of "
-                "time is not read in every generation; give any short event in it as Steps",
-                until=until,
-                most=MAX_SCANNED,
-            )
-    poor = next(filter(None, (_poor_model(model, extra, g) for g in sorted(moments))), None)
+    extra, unscanned = EnergyFunctional(model.terms), None
+    moments, is_smooth = _moments(model, until)
+    if is_smooth and until > MAX_SCANNED:
+        unscanned = Message(
+            "{generations} reaches {until:,.0f}, and in a run of over {most:,} a function of "
+            "time is not read in every generation; give any short event in it as Steps",
+            until=until,
+            most=MAX_SCANNED,
+        )
+    poor = next(filter(None, (_poor_model(model, extra, g) for g in moments)), None)
     if poor and unscanned:
         return Message("{poor}. Also, {unscanned}", poor=poor, unscanned=unscanned)
     return poor or unscanned
+
+
+def about_chain(model: Parameters, until: float) -> Message | None:
+    """What to warn of in a run of the chain, which is exact unless there is partial selfing."""
+    for generation in _moments(model, until)[0] if model.selfing else ():
+        difference = np.ptp(model._fitness(generation))
+        if 0 < model._at("selfing", generation) < 1 and _is_large(difference):
+            text = (
+                "under partial {selfing} the chain keeps the inbreeding at its neutral "
+                "equilibrium, which is only rough with a fitness difference of {value:.3g}"
+            )
+            return Message(text, value=difference)
+    return None
+
+
+def _moments(model: Parameters, until: float) -> tuple[list[float], bool]:
+    """The generations at which to look at a model, and whether it changes between its jumps."""
+    schedules = [getattr(model, name) for name in CHECKS]
+    extra = EnergyFunctional(model.terms)
+    moments = {0.0} | {g for g in extra.jumps().union(*map(jumps_of, schedules)) if g < until}
+    is_smooth = not (extra.is_stepwise() and all(map(is_stepwise, schedules)))
+    if is_smooth:
+        moments |= set(np.linspace(0, just_before(until), _SAMPLE_TIMES).tolist())
+    return sorted(moments), is_smooth
+
+
+def _is_large(rate: float) -> bool:
+    return rate > _LARGE_RATE and not math.isclose(rate, _LARGE_RATE)
 
 
 def _poor_model(model: Parameters, extra: EnergyFunctional, generation: float) -> Message | None:
@@ -59,8 +83,9 @@ def _poor_model(model: Parameters, extra: EnergyFunctional, generation: float) -
         "the diffusion is a poor model with {what} of {value:.3g}; {evolve_discrete} runs the "
         "Wright-Fisher chain itself"
     )
-    if (size := model._at("size", generation)) < _SMALL_SIZE:
-        return Message(text, what="a size", value=size)
+    f = inbreeding(model._at("selfing", generation))
+    if model.ploidy * (size := model._at("size", generation) / (1 + f)) < _FEW_COPIES:
+        return Message(text, what="an effective size" if f else "a size", value=size)
     fitness = model._fitness(generation)
     rates = {
         "a fitness difference": max(fitness) - min(fitness),
@@ -70,6 +95,6 @@ def _poor_model(model: Parameters, extra: EnergyFunctional, generation: float) -
     if extra.terms:
         rates["a change per generation"] = np.abs(extra.velocity(PROBES, generation)).max()
     for what, rate in rates.items():
-        if rate > _LARGE_RATE and not math.isclose(rate, _LARGE_RATE):
+        if _is_large(rate):
             return Message(text, what=what, value=rate)
     return None

@@ -82,7 +82,7 @@ def _sizes(copies: Callable[[int], int], last: int) -> list[int]:
         if not 1 <= n <= 2 * MAX_SIZE:
             text = (
                 "{size} comes to {n:,} gene copies in generation {generation}; give from 1 to "
-                "{most} individuals, or use the diffusion for a larger population"
+                "{most} diploids or twice as many haploids, or use the diffusion for more"
             )
             raise ValueError(Message(text, n=n, generation=generation, most=MAX_SIZE))
         sizes.append(n)

@@ -1,4 +1,4 @@
-"""A deme's size through time, from a model in the Demes format.
+"""A deme's size and selfing rate through time, from a model in the Demes format.
 
 Demes counts time backward from the present. Here it is turned round, once, to count forward.
 Messages give times to ten digits and without commas, so that they can be typed back in.
@@ -18,7 +18,25 @@ from lagrangian_wf.model.schedules import Schedule, Steps
 
 
 @attrs.frozen(repr=False)
-class DemeSizes(Steps):
+class Epochs(Steps):
+    """A value for each epoch of a Demes model."""
+
+    def __repr__(self) -> str:
+        return f"<From a Demes model: {len(self.times)} epochs, {self(0):g} at first>"
+
+    def of_generation(self, generation: float) -> float:
+        """The value in one discrete generation.
+
+        An epoch holds its end time and not its start time, so the generation on a boundary has
+        the earlier value, where `Steps` gives the later. Round-off from years is allowed.
+        """
+        epoch = bisect_left(self.times, generation - 1e-6) - 1
+        value = self.values[max(epoch, 0)]
+        return value(generation) if callable(value) else value
+
+
+@attrs.frozen(repr=False)
+class DemeSizes(Epochs):
     """Sizes that are known only up to generation `end`: the present, or the deme's extinction."""
 
     end: float
@@ -29,16 +47,6 @@ class DemeSizes(Steps):
             f"<Sizes from a Demes model: {epochs}, from {self(0):g} in generation 0 to "
             f"{self(self.end):g} in generation {self.end:.10g}>"
         )
-
-    def of_generation(self, generation: int) -> float:
-        """The size of one discrete generation.
-
-        An epoch holds its end time and not its start time, so the generation on a boundary has
-        the earlier size, where `Steps` gives the later. Round-off from a model in years is allowed.
-        """
-        epoch = bisect_left(self.times, generation - 1e-6) - 1
-        size = self.values[max(epoch, 0)]
-        return size(generation) if callable(size) else size
 
     def check_covers(self, generation: float, whole: bool) -> None:
         """Refuse a generation past the end, and offer the last one, or the last `whole` one."""
@@ -73,8 +81,10 @@ class _Growth:
         return f"{self.shape} from {self.start_size:g} to {self.end_size:g}"
 
 
-def deme_sizes(model: Any, deme: str | None, start: float, ignore_migration: bool) -> DemeSizes:
-    """The size of a deme and its ancestors, by generations since `start` generations ago."""
+def read_deme(
+    model: Any, deme: str | None, start: float, ignore_migration: bool
+) -> tuple[DemeSizes, Schedule]:
+    """The size and the selfing rate of a deme and its ancestors, from `start` generations ago."""
     graph = read_graph(model)
     last = _find(graph, deme)
     start = positive("start", start)
@@ -84,16 +94,19 @@ def deme_sizes(model: Any, deme: str | None, start: float, ignore_migration: boo
             "earlier start, or one of its descendants as the deme"
         )
         raise ValueError(Message(text, value=start, name=last.name, end=last.end_time))
-    pieces: dict[float, Schedule] = {}
+    pieces: dict[float, Any] = {}
     for ancestor, oldest, newest in _lineage(graph, last, start):
         if not ignore_migration:
             _refuse_migrants(graph, ancestor.name, oldest, newest, start)
         for epoch in ancestor.epochs:
             if epoch.end_time < oldest and epoch.start_time > newest:
-                pieces[start - min(epoch.start_time, oldest)] = _size(ancestor.name, epoch, start)
-    times, sizes = zip(*sorted(pieces.items()), strict=True)
-    # The first time is 0 already, unless `start` is the rounded time of an admixture.
-    return DemeSizes((0, *times[1:]), sizes, end=start - last.end_time)
+                _refuse_cloning(ancestor.name, epoch, start)
+                pieces[start - min(epoch.start_time, oldest)] = epoch
+    starts, epochs = zip(*sorted(pieces.items()), strict=True)
+    times = (0, *starts[1:])  # It is 0 already, unless `start` is the rounded time of an admixture.
+    sizes = DemeSizes(times, tuple(_size(e, start) for e in epochs), end=start - last.end_time)
+    rates = tuple(float(epoch.selfing_rate) for epoch in epochs)
+    return sizes, Epochs(times, rates) if len(set(rates)) > 1 else rates[0]
 
 
 def _exceeds(time: float, limit: float) -> bool:
@@ -151,15 +164,16 @@ def _refuse_migrants(graph: Any, name: str, oldest: float, newest: float, start:
             raise ValueError(Message(text, arrival=arrival, switch=Name("ignore_migration", True)))
 
 
-def _size(name: str, epoch: Any, start: float) -> Schedule:
-    for process, rate in (("selfing", epoch.selfing_rate), ("cloning", epoch.cloning_rate)):
-        if rate and _exceeds(start, epoch.end_time):
-            text = (
-                "{name} has {process} at rate {rate:g} until {end:.10g} generations ago, and a "
-                "Population mates at random; give a later {start}, or remove it from the model"
-            )
-            values = {"name": name, "process": process, "rate": rate, "end": epoch.end_time}
-            raise ValueError(Message(text, **values))
+def _refuse_cloning(name: str, epoch: Any, start: float) -> None:
+    if epoch.cloning_rate and _exceeds(start, epoch.end_time):
+        text = (
+            "{name} has cloning at rate {rate:g} until {end:.10g} generations ago, which a "
+            "Population cannot represent; give a later {start}, or remove it from the model"
+        )
+        raise ValueError(Message(text, name=name, rate=epoch.cloning_rate, end=epoch.end_time))
+
+
+def _size(epoch: Any, start: float) -> Schedule:
     if epoch.start_size == epoch.end_size:
         return float(epoch.start_size)
     first = start - epoch.start_time

@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from lagrangian_wf._base import Array, floats, frequency, number
-from lagrangian_wf._messages import Message, invalid
+from lagrangian_wf._messages import Message, Name, invalid
+from lagrangian_wf.genetics.demes import Epochs
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term, check_velocity
 from lagrangian_wf.model.schedules import Check, Schedule, describe, jumps_of, validate, value_at
 from lagrangian_wf.model.velocity import PROBES
@@ -21,18 +22,36 @@ CHECKS: dict[str, Check] = {
     "loss": frequency,
     "migration": frequency,
     "migrant_frequency": frequency,
+    "selfing": frequency,
 }
+_HAPLOID_CHECKS = CHECKS | {"s": partial(number, low=-1)}  # Here the fitness is 1 + s.
+_GENOTYPES = {1: ("a", "A"), 2: ("aa", "Aa", "AA")}
+
+
+def inbreeding(selfing: float) -> float:
+    """Wright's F at its equilibrium under this rate of selfing."""
+    return selfing / (2 - selfing)
+
+
+def _ploidy(ploidy: Any) -> int:
+    if number("ploidy", ploidy) not in _GENOTYPES:
+        raise ValueError(invalid("ploidy", ploidy, "give 1 for haploids or 2 for diploids"))
+    return int(ploidy)
 
 
 def _relative_fitness(fitness: Iterable[float] | None) -> tuple[float, ...] | None:
-    """Relative to aa, or if that is lethal to AA, or else to Aa."""
+    """Relative to the first genotype, or if that is lethal to the last, or else to Aa."""
     if fitness is None:
         return None
     values = floats("fitness", fitness)
-    if values.shape != (3,) or not (np.isfinite(values).all() and values.min() >= 0 < values.max()):
-        fix = "give three numbers, for aa, Aa and AA, with none negative and one above 0"
+    is_valid = values.shape in ((2,), (3,)) and np.isfinite(values).all()
+    if not (is_valid and values.min() >= 0 < values.max()):
+        fix = (
+            "give three numbers, for aa, Aa and AA, or two for haploids, with none negative and "
+            "one above 0"
+        )
         raise ValueError(invalid("fitness", fitness, fix))
-    return tuple((values / (values[0] or values[2] or values[1])).tolist())
+    return tuple((values / (values[0] or values[-1] or values[1])).tolist())
 
 
 def _extra_terms(terms: Term | Iterable[Term]) -> tuple[Term, ...]:
@@ -51,8 +70,12 @@ def _extra_terms(terms: Term | Iterable[Term]) -> tuple[Term, ...]:
     return flat
 
 
-def _unless_fitness(value: float) -> Any:
-    return attrs.Factory(lambda self: None if self.fitness else value, takes_self=True)
+def _default_s(model: "Parameters") -> float | None:
+    return None if model.fitness else 0.0
+
+
+def _default_h(model: "Parameters") -> float | None:
+    return None if model.fitness or model.ploidy == 1 else 0.5
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -60,13 +83,17 @@ class Parameters:
     """The base of `Population`, which adds what can be asked of it."""
 
     size: Schedule
-    """The effective number of individuals N, who carry 2N copies."""
+    """The effective number of individuals N, who carry `ploidy` copies each."""
+    ploidy: int = attrs.field(default=2, converter=_ploidy)
+    """2 for diploids, and 1 for haploids."""
     fitness: tuple[float, ...] | None = attrs.field(default=None, converter=_relative_fitness)
-    """Of aa, Aa and AA, in place of `s` and `h`. Relative to aa, or if that is lethal to AA."""
-    s: Schedule | None = attrs.field(default=_unless_fitness(0.0))
-    """Selection: the fitnesses are 1, 1 + 2hs and 1 + 2s."""
-    h: Schedule | None = attrs.field(default=_unless_fitness(0.5))
-    """Dominance."""
+    """Of each genotype, in place of `s` and `h`. Relative to aa, or if that is lethal to AA."""
+    s: Schedule | None = attrs.field(default=attrs.Factory(_default_s, takes_self=True))
+    """Selection: the fitnesses are 1, 1 + 2hs and 1 + 2s, or in haploids 1 and 1 + s."""
+    h: Schedule | None = attrs.field(default=attrs.Factory(_default_h, takes_self=True))
+    """Dominance. None in haploids."""
+    selfing: Schedule = 0.0
+    """The share of offspring that come from self-fertilisation."""
     gain: Schedule = 0.0
     """The chance that a copy of a mutates to A, per generation."""
     loss: Schedule = 0.0
@@ -79,15 +106,16 @@ class Parameters:
     """Further forces. Here `velocity(x, t)` is the change per generation, at generation t."""
 
     def __attrs_post_init__(self) -> None:
+        self._check_ploidy()
         if self.fitness and (self.s is not None or self.h is not None):
             fix = "give either that or {s} and {h}, not both"
             raise ValueError(invalid("fitness", self.fitness, fix))
         if self.migration and self.migrant_frequency is None:
             text = "{migrant_frequency} is not given; with {migration}, give one from 0 to 1"
             raise ValueError(Message(text))
-        unused = ["s", "h"] if self.fitness else []
+        unused = ["s", "h"] if self.fitness else ["h"] if self.ploidy == 1 else []
         unused += ["migrant_frequency"] if self.migrant_frequency is None else []
-        for name, check in CHECKS.items():
+        for name, check in self._checks.items():
             if name not in unused:
                 validate(name, getattr(self, name), check)
         for generation in {0.0} | jumps_of(self.s) | jumps_of(self.h):
@@ -98,33 +126,87 @@ class Parameters:
             varies = callable(getattr(self, name))
             return f"{name} {self._at(name, 0.0):.12g}" + " at first" * varies
 
-        fitness = "fitness aa {:.12g}, Aa {:.12g}, AA {:.12g}".format(*self._fitness(0.0))
-        parts = [text("size"), fitness + " at first" * (callable(self.s) or callable(self.h))]
-        parts += [text(name) for name in ("gain", "loss", "migration") if getattr(self, name)]
+        pairs = zip(_GENOTYPES[self.ploidy], self._fitness(0.0), strict=True)
+        fitness = "fitness " + ", ".join(f"{genotype} {value:.12g}" for genotype, value in pairs)
+        parts = ["haploid"] if self.ploidy == 1 else []
+        parts += [text("size"), fitness + " at first" * (callable(self.s) or callable(self.h))]
+        rates = ("selfing", "gain", "loss", "migration")
+        parts += [text(name) for name in rates if getattr(self, name)]
         parts += [text("migrant_frequency")] if self.migration else []
         parts += [f"terms {EnergyFunctional(self.terms)!r}"] if self.terms else []
         return f"<Population: {'; '.join(parts)}>"
 
+    def _check_ploidy(self) -> None:
+        if self.fitness and len(self.fitness) != self.ploidy + 1:
+            fix = "give three numbers, for aa, Aa and AA, or {haploid} for haploids"
+            if self.ploidy == 1:
+                fix = "haploids have no heterozygote, so give two numbers, for a and A"
+            raise ValueError(invalid("fitness", self.fitness, fix, haploid=Name("ploidy", 1)))
+        if self.ploidy == 1 and self.h is not None:
+            fix = "haploids have no dominance, so leave it out: their fitnesses are 1 and 1 + s"
+            raise ValueError(invalid("h", self.h, fix))
+        if self.ploidy == 1 and self.selfing:
+            fix = "haploids have no heterozygotes for it to remove, so leave it out"
+            raise ValueError(invalid("selfing", self.selfing, fix))
+
+    @property
+    def _checks(self) -> dict[str, Check]:
+        return _HAPLOID_CHECKS if self.ploidy == 1 else CHECKS
+
     def _at(self, name: str, generation: float) -> float:
-        return value_at(getattr(self, name), generation, name, CHECKS[name])
+        return value_at(getattr(self, name), generation, name, self._checks[name])
+
+    def _of_generation(self, name: str, generation: float) -> float:
+        """`_at` for the chain, in which a generation on a Demes boundary has the earlier epoch."""
+        if isinstance(schedule := getattr(self, name), Epochs):
+            return schedule.of_generation(generation)
+        return self._at(name, generation)
+
+    def _one_copy(self, generation: float = 0.0) -> float:
+        """The frequency of a single copy."""
+        return 1 / (self.ploidy * self._at("size", generation))
 
     def _fitness(self, generation: float) -> tuple[float, ...]:
         if self.fitness:
             return self.fitness
+        if self.ploidy == 1:
+            return 1.0, 1 + self._at("s", generation)
         s, h = self._at("s", generation), self._at("h", generation)
         if 1 + 2 * h * s < 0:
             text = "{h} is {value:g} and {s} is {other:g}; keep the fitness 1 + 2hs at 0 or above"
             raise ValueError(Message(text, value=h, other=s))
         return 1.0, 1 + 2 * h * s, 1 + 2 * s
 
-    def _expected_frequency(self, x: Array, generation: int) -> Array:
-        """The frequency that the next generation is drawn from."""
-        none, one, two = self._fitness(generation)
-        carriers = x * (one * (1 - x) + two * x)
-        everyone = carriers + (1 - x) * (none * (1 - x) + one * x)
+    def _copies(self, generation: float) -> int:
+        """The gene copies that the chain draws for a generation. Selfing leaves fewer in effect."""
+        f = inbreeding(self._of_generation("selfing", generation))
+        return round(self.ploidy * self._of_generation("size", generation) / (1 + f))
+
+    def _selected(self, x: Array, generation: float) -> Array:
+        """The frequency after selection."""
+        fitness = self._fitness(generation)
+        if min(fitness) == max(fitness):
+            return x
+        rest = 1 - x
+        if self.ploidy == 1:
+            carriers, others = fitness[1] * x, fitness[0] * rest
+        else:
+            # With the chance F a copy is paired with its like, and otherwise at random.
+            none, one, two = fitness
+            f = inbreeding(self._of_generation("selfing", generation))
+            carriers = x * ((one + f * (two - one)) * rest + two * x)
+            others = rest * ((one + f * (none - one)) * x + none * rest)
+        everyone = carriers + others
+        if min(fitness) > 0:
+            return carriers / everyone
         # Where every individual is lethal, one allele is already fixed, and it stays so.
-        x = np.divide(carriers, everyone, out=x.copy(), where=everyone > 0)
-        x = x + self._at("gain", generation) * (1 - x) - self._at("loss", generation) * x
+        return np.divide(carriers, everyone, out=x.copy(), where=everyone > 0)
+
+    def _expected_frequency(self, x: Array, generation: float) -> Array:
+        """The frequency that the next generation is drawn from."""
+        x = self._selected(x, generation)
+        if self.gain or self.loss:
+            x = x + self._at("gain", generation) * (1 - x) - self._at("loss", generation) * x
         if self.migration:
             source = self._at("migrant_frequency", generation)
             x = x + self._at("migration", generation) * (source - x)
@@ -133,4 +215,4 @@ class Parameters:
     def _describe(self) -> dict[str, Any]:
         """The parameters, as a `Solution` records them."""
         model = {name: describe(getattr(self, name)) for name in (*CHECKS, "fitness")}
-        return model | {"terms": [term.describe() for term in self.terms]}
+        return model | {"ploidy": self.ploidy, "terms": [term.describe() for term in self.terms]}

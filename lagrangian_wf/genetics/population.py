@@ -9,19 +9,17 @@ from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrangian_wf._base import Array, output_times
 from lagrangian_wf._messages import Message, rewording
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.chain import run_chain
-from lagrangian_wf.genetics.demes import DemeSizes, deme_sizes
-from lagrangian_wf.genetics.parameters import CHECKS, Parameters
-from lagrangian_wf.genetics.scaling import PerGeneration, in_generations, rescaled
-from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
-from lagrangian_wf.model.forces import Migration, Mutation, Selection
-from lagrangian_wf.model.schedules import Schedule
+from lagrangian_wf.genetics.demes import DemeSizes, read_deme
+from lagrangian_wf.genetics.diffusion import energy_of
+from lagrangian_wf.genetics.parameters import Parameters
+from lagrangian_wf.genetics.scaling import in_generations
+from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.results.fitting import Initial
 from lagrangian_wf.results.solution import Solution, summaries_of
 from lagrangian_wf.results.summary import NEAR_0, NEAR_1, Margin, no_margin
@@ -33,19 +31,26 @@ _collected: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
 
 @attrs.frozen(kw_only=True, repr=False)
 class Population(Parameters):
-    """A randomly mating population of diploids, and an allele A in it.
+    """A population of diploids or haploids, and an allele A in it.
 
-    Generations count forward from 0. Each parameter but `fitness` and `terms` may be a number, a
-    function of the generation, or `Steps`.
+    Generations count forward from 0. Each parameter but `ploidy`, `fitness` and `terms` may be a
+    number, a function of the generation, or `Steps`.
 
     Parameters
     ----------
     size : float
-        The effective number of individuals N, who carry 2N copies.
+        The effective number of individuals N under random mating. Diploids carry 2N copies.
+    ploidy : {2, 1}
+        1 for haploids, who carry N copies, and have no `h` and no `selfing`.
     s, h : float, default 0 and 0.5
-        Selection and dominance: the fitnesses of aa, Aa and AA are 1, 1 + 2hs and 1 + 2s.
+        Selection and dominance: the fitnesses of aa, Aa and AA are 1, 1 + 2hs and 1 + 2s. Those
+        of haploid a and A are 1 and 1 + s.
     fitness : three floats, optional
-        The fitnesses of aa, Aa and AA, in place of `s` and `h`. Only their ratios matter.
+        The fitnesses of aa, Aa and AA, in place of `s` and `h`; or two, of haploid a and A. Only
+        their ratios matter.
+    selfing : float, default 0
+        The share r of offspring that come from self-fertilisation. With F = r / (2 - r), it
+        divides the size by 1 + F, and exposes the allele in homozygotes.
     gain, loss : float, default 0
         The chance per generation that a copy mutates from a to A, and from A to a.
     migration : float, default 0
@@ -59,6 +64,8 @@ class Population(Parameters):
     --------
     >>> lwf.Population(size=1000, s=0.005)
     <Population: size 1000; fitness aa 1, Aa 1.005, AA 1.01>
+    >>> lwf.Population(size=40, s=0.3, ploidy=1)
+    <Population: haploid; size 40; fitness a 1, A 1.3>
     """
 
     def __attrs_post_init__(self) -> None:
@@ -76,7 +83,7 @@ class Population(Parameters):
         ignore_migration: bool = False,
         **parameters: Any,
     ) -> Self:
-        """A deme of a Demes model, followed back through its ancestors.
+        """A deme of a Demes model, followed back through its ancestors, with its size and selfing.
 
         Parameters
         ----------
@@ -89,7 +96,7 @@ class Population(Parameters):
         ignore_migration : bool, default False
             Leave out migration and pulses into the deme, which are otherwise an error.
         **parameters
-            Those of `Population` but `size`, such as `s`.
+            Those of `Population` but `size`, such as `s`. `selfing` only if the model has none.
 
         Returns
         -------
@@ -109,34 +116,21 @@ class Population(Parameters):
             raise ValueError(
                 Message("{size} is given beside a Demes model, which sets it; leave it out")
             )
-        return cls(size=deme_sizes(model, deme, start, ignore_migration), **parameters)
+        size, selfing = read_deme(model, deme, start, ignore_migration)
+        if selfing and "selfing" in parameters:
+            text = "{selfing} is given beside a Demes model that sets it; leave it out"
+            raise ValueError(Message(text))
+        return cls(size=size, selfing=parameters.pop("selfing", selfing), **parameters)
 
     @cached_property
     def time_unit(self) -> float:
-        """The generations in one unit of the time of `energy`: 4N, with N the size at first."""
-        return 4.0 * self._at("size", 0.0)
+        """The generations in a unit of the time of `energy`: 4N at first, or 2N for haploids."""
+        return 2.0 * self.ploidy * self._at("size", 0.0)
 
     @cached_property
     def energy(self) -> EnergyFunctional:
         """The same model in the solvers' units."""
-        unit = self.time_unit
-
-        def scaled(name: str, factor: float = 1.0) -> Schedule:
-            return rescaled(name, getattr(self, name), CHECKS[name], factor, unit)
-
-        terms: list[Term] = [Drift(scaled("size", 4 / unit))]
-        if self.fitness:
-            # Each copy of A changes the fitness by its own amount: the first where A is rare, as
-            # for a dominant allele, and the second where it is common, as for a recessive one.
-            first, second = np.diff(self.fitness).tolist()
-            terms += [Selection(unit * first / 2, h=1), Selection(unit * second / 2, h=0)]
-        elif self.s:
-            terms.append(Selection(scaled("s", unit), scaled("h")))
-        if self.gain or self.loss:
-            terms.append(Mutation(scaled("gain", unit), scaled("loss", unit)))
-        if self.migration:
-            terms.append(Migration(scaled("migration", unit), scaled("migrant_frequency")))
-        return EnergyFunctional([*terms, *(PerGeneration(term, unit) for term in self.terms)])
+        return energy_of(self, self.time_unit)
 
     def evolve(
         self,
@@ -173,10 +167,12 @@ class Population(Parameters):
         return self._evolve(initial, generations, tolerance, method, no_margin)
 
     def evolve_discrete(self, initial: Initial, generations: ArrayLike) -> Solution:
-        """The same by the Wright-Fisher chain, which is exact but needs a `size` of at most 2500.
+        """The same by the Wright-Fisher chain, which is exact but takes at most 5000 copies.
 
         Each generation has selection, mutation, migration and `terms`, in that order, and then
-        draws 2N copies at the next generation's size, rounded to a whole number.
+        draws the next generation's copies, rounded to a whole number: N for haploids, and
+        2N / (1 + F) for diploids. The inbreeding F is at its equilibrium for that generation's
+        `selfing`, and sets the shares of the genotypes under selection too.
 
         Parameters
         ----------
@@ -197,6 +193,7 @@ class Population(Parameters):
         """
         times = self._generations(generations, whole=True)
         solution = run_chain(self._copies, self._expected_frequency, initial, times)
+        _warn(caveats.about_chain(self, times[-1]))
         return self._labelled(solution, solution.times)
 
     def fixation_probability(self, initial: ArrayLike, log: bool = False) -> Any:
@@ -205,7 +202,7 @@ class Population(Parameters):
         Parameters
         ----------
         initial : float or array
-            The starting frequency. One copy is 1 / (2 * size).
+            The starting frequency. One copy is 1 / (ploidy * size).
         log : bool, default False
             Return the natural logarithm, for a probability that is too small for a float.
 
@@ -273,12 +270,6 @@ class Population(Parameters):
             self.size.check_covers(times[-1], whole)
         return times
 
-    def _copies(self, generation: int) -> int:
-        """The gene copies in one generation of the chain."""
-        if isinstance(self.size, DemeSizes):
-            return round(2 * self.size.of_generation(generation))
-        return round(2 * self._at("size", generation))
-
     def _for_ever(self) -> EnergyFunctional:
         """The energy, for a question about all time to come."""
         if isinstance(self.size, DemeSizes):
@@ -306,8 +297,8 @@ def evolve_near_the_ends(
     """`evolve`, and the chances of being under one copy from each end, to the same tolerance."""
 
     def one_copy(t: float) -> float:
-        size = population._at("size", max(t * population.time_unit * (1 - 1e-15), 0.0))
-        return math.nextafter(0.5 / size, 0)  # A start at exactly one copy is not under it.
+        generation = max(t * population.time_unit * (1 - 1e-15), 0.0)
+        return math.nextafter(population._one_copy(generation), 0)  # One copy is not under one.
 
     solution = population._evolve(initial, generations, tolerance, method, one_copy)
     margins = [one_copy(t) for t in (solution.times / population.time_unit).tolist()]

@@ -1,6 +1,6 @@
 """From generations and rates per generation to the solvers' units, and back in messages.
 
-`unit` is the number of generations in one unit of scaled time: 4N, with N the size at first.
+`unit` is the number of generations in one unit of scaled time: twice the copies at first.
 """
 
 import math
@@ -15,7 +15,16 @@ import numpy as np
 from lagrangian_wf._base import Array
 from lagrangian_wf._messages import Name, Time
 from lagrangian_wf.model.energy import EnergyFunctional, Term
-from lagrangian_wf.model.schedules import Check, Landmark, Scannable, Schedule, Steps, value_at
+from lagrangian_wf.model.schedules import (
+    Check,
+    Landmark,
+    Scannable,
+    Schedule,
+    Steps,
+    jumps_of,
+    landmarks_of,
+    value_at,
+)
 from lagrangian_wf.model.timeline import SCAN_POINTS, just_before, landmarks_in
 from lagrangian_wf.model.velocity import PROBES
 
@@ -31,6 +40,21 @@ def rescaled(name: str, schedule: Schedule, check: Check, factor: float, unit: f
     if callable(schedule):
         return _RescaledFunction(name, schedule, check, factor, unit)
     return factor * schedule
+
+
+def combined(formula: Callable[..., float], *parts: Schedule) -> Schedule:
+    """A formula of several parameters, which keeps their jumps and their short events."""
+    if any(isinstance(part, Steps) for part in parts):
+        times = sorted({0.0}.union(*map(jumps_of, parts)))
+        return Steps(times, (combined(formula, *(piece_at(p, t) for p in parts)) for t in times))
+    return _Combined(formula, parts) if any(map(callable, parts)) else formula(*parts)
+
+
+def piece_at(schedule: Any, t: float) -> Any:
+    """The number or the function that a parameter is at time t."""
+    while isinstance(schedule, Steps):
+        schedule = schedule.values[bisect_right(schedule.times, t) - 1]
+    return schedule
 
 
 def in_generations(population: object, unit: float, value: Any) -> Any:
@@ -64,6 +88,18 @@ class _RescaledFunction(Scannable):
         except (TypeError, ValueError):  # Let the check say which value it was.
             values = np.array([self(generation / self.unit) for generation in generations])
         return landmarks_in(generations / self.unit, values)
+
+
+@attrs.frozen
+class _Combined(Scannable):
+    formula: Callable[..., float]
+    parts: tuple[Schedule, ...]
+
+    def __call__(self, t: float) -> float:
+        return self.formula(*(part(t) if callable(part) else part for part in self.parts))
+
+    def landmarks(self, start: float, until: float) -> list[Landmark]:
+        return [mark for part in self.parts for mark in landmarks_of(part, until, start)]
 
 
 @attrs.frozen(repr=False)

@@ -22,9 +22,11 @@ from lagrangian_wf.solving.driver import METHODS, Method
 # Each setting, and what its text stands for.
 SETTINGS: dict[str, Literal["number", "list", "switch", "text"]] = {
     "size": "number",
+    "ploidy": "number",
     "s": "number",
     "h": "number",
     "fitness": "list",
+    "selfing": "number",
     "gain": "number",
     "loss": "number",
     "migration": "number",

@@ -212,6 +212,27 @@ def test_json_has_no_infinity_or_nan(capsys):
     assert json.loads(capsys.readouterr().out) == [{"a": None, "b": [1.5, None]}]
 
 
+def test_haploids_and_selfers(run):
+    (row,) = json.loads(run("fixation --size 1000 --ploidy 1 --s 0.005 --format json").out)
+    assert row["initial"] == 0.001
+    assert row["fixation_probability"] == pytest.approx(np.expm1(-0.01) / np.expm1(-10))
+    flags = "--size 500 --ploidy 1 --gain 1e-4 --loss 2e-4 --initial 0.5 --generations 1e6"
+    (row,) = json.loads(run(f"evolve {flags} --format json").out)
+    assert row["nearly_lost"] == pytest.approx(beta.cdf(1 / 500, 0.1, 0.2), abs=1e-5)
+    assert "0.26659" in run("evolve --size 800 --selfing 0.9 --initial 0.3 --generations 400").out
+
+
+def test_a_batch_takes_ploidy_and_selfing(run):
+    Path("models.csv").write_text("size,ploidy,selfing\n1000,,\n2000,1,0\n2000,2,100%\n")
+    rows = records(run("batch models.csv --initial 0.1 --generations 500 --workers 1").out)
+    found = [float(row["heterozygosity"]) for row in rows]
+    assert found == pytest.approx([heterozygosity(500)] * 3, abs=1e-5)
+    Path("models.csv").write_text("size\n40\n")
+    flags = "--fitness 1,1.3 --ploidy 1 --initial 0.1 --generations 20 --discrete --workers 1"
+    (row,) = records(run(f"batch models.csv {flags}").out)
+    assert float(row["fixed"]) == pytest.approx(0.407644, abs=5e-7)
+
+
 def test_fixation(run):
     assert "0.00995017" in run("fixation --size 1000 --fitness 1,1.005,1.01").out
     assert "exp(-39600)" in run("fixation --size 1e6 --s -0.01 --initial 0.01").out
@@ -246,6 +267,10 @@ def test_fixation(run):
                 "--deme CEU",
                 "--tolerance 0",
                 "--method best",
+                "--ploidy 3",
+                "--h 0.2 --ploidy 1",
+                "--selfing 2",
+                "--selfing 0.5 --ploidy 1",
                 "--sample 2.5",
                 "--save nowhere/run.npz",
                 "--save .",

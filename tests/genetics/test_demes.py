@@ -111,12 +111,38 @@ def test_admixture_is_refused_only_within_the_run():
     assert lwf.Population.from_demes(graph, "mixed", start=50).size(0) == 70
 
 
-@pytest.mark.parametrize("process", ["selfing", "cloning"])
-def test_mating_must_be_random(process):
-    graph = demes.loads(BOTTLENECK.replace("1e2,", f"1e2, {process}_rate: 0.5,"))
-    with pytest.raises(ValueError, match=process):
+def test_cloning_is_refused():
+    graph = demes.loads(BOTTLENECK.replace("1e2,", "1e2, cloning_rate: 0.5,"))
+    with pytest.raises(ValueError, match="cloning"):
         lwf.Population.from_demes(graph, start=101)
     assert lwf.Population.from_demes(graph, start=100).size(0) == 1e4
+
+
+def test_selfing_comes_from_the_file():
+    population = lwf.Population.from_demes(DATA / "selfing.yaml", start=400)
+    assert population.selfing == 0.9
+    assert population.evolve(0.3, 400)[0].heterozygosity == pytest.approx(0.266589, abs=1e-5)
+    with pytest.raises(ValueError, match="selfing is given beside"):
+        lwf.Population.from_demes(DATA / "selfing.yaml", start=400, selfing=0.5)
+    with pytest.raises(ValueError, match=r"selfing is 0\.9; haploids"):
+        lwf.Population.from_demes(DATA / "selfing.yaml", start=400, ploidy=1)
+    assert east(selfing=0.5).selfing == 0.5
+
+
+def test_selfing_changes_with_the_epochs():
+    graph = demes.loads(BOTTLENECK.replace("1e4", "300").replace("1e2,", "1e2, selfing_rate: 1,"))
+    population = lwf.Population.from_demes(graph, start=520)
+    found = population.evolve(0.5, 520)[0].heterozygosity
+    assert found == pytest.approx(0.5 * np.exp(-120 / 600 - 400 / 100), abs=1e-5)
+    copies = np.repeat([600, 100, 600], [20, 400, 100])
+    chain = population.evolve_discrete(0.5, range(1, 521)).columns()["heterozygosity"]
+    np.testing.assert_allclose(chain, np.cumprod(1 - 1 / copies) / 2)
+
+
+def test_the_sizes_of_a_file_may_count_haploids():
+    population = lwf.Population.from_demes(DATA / "last_generation.yaml", start=10, ploidy=1)
+    found = population.evolve_discrete(0.5, 10)[0].heterozygosity
+    assert found == pytest.approx(0.5 * (1 / 2) * (199 / 200) ** 9)
 
 
 def test_nothing_runs_past_the_end():
@@ -196,9 +222,9 @@ def test_the_rounded_time_of_an_admixture_is_a_start():
     [
         (FAMILY + MIXED, "mixed"),
         (FAMILY + "pulses: [{sources: [west], dest: east, time: 500, proportions: [0.1]}]", "east"),
-        (FAMILY.replace("1600,", "1600, selfing_rate: 0.5,"), "east"),
+        (FAMILY.replace("1600,", "1600, cloning_rate: 0.5,"), "east"),
     ],
-    ids=["admixture", "pulse", "selfing"],
+    ids=["admixture", "pulse", "cloning"],
 )
 def test_the_start_that_a_message_shows_is_accepted(model, deme, years, digits):
     graph = demes.loads(model.replace("generation_time: 10", f"generation_time: {years}"))
