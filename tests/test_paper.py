@@ -119,6 +119,8 @@ def test_no_free_particle():
         (0.6, 0.4, 0.4, 0, 0.6)
     )
     assert not list(solver.energy_changes(mesh, 1))
+    with pytest.raises(AssertionError, match="no step up to t = 1 could be judged"):
+        lwf.testing.assert_energy_falls(solver, mesh, 1)
 
 
 def test_a_density_keeps_its_mass_and_converges_at_first_order():
@@ -138,15 +140,17 @@ def test_a_point_starts_as_a_normal_law_and_loses_heterozygosity():
     assert later.heterozygosity == pytest.approx(start.heterozygosity * np.exp(-0.1), abs=1e-3)
 
 
-def test_a_point_is_the_difference_of_two_runs_with_its_sign():
+@pytest.mark.parametrize(("time", "points", "sign"), [(0.1, 50, 1), (10, 1, -1)])
+def test_a_point_is_the_difference_of_two_runs_with_its_sign(time, points, sign):
     def run(initial):
-        return lwf.paper.solve(DRIFT, initial, [10], 100, 0.01, threshold=1e-9, offset=8)[0]
+        return lwf.paper.solve(DRIFT, initial, [time], 100, 0.01, threshold=1e-9, offset=8)[0]
 
     d, w, g = run(0.4), run(lambda x: 8 + stats.norm.pdf(x, 0.4, 0.01)), run(lambda x: 8)
     x = (w.positions[:-1] + w.positions[1:]) / 2
     x = x[(x > g.positions[1] / 2) & (x < (1 + g.positions[-2]) / 2)]  # Between g's end cells.
+    assert len(x) >= points
     assert d.cdf(x) == pytest.approx(w.cdf(x) - g.cdf(x), abs=1e-6)
-    assert d.masses.min() < 0
+    assert np.sign(d.masses.min()) == sign
 
 
 def test_a_solve_that_does_not_converge_raises():

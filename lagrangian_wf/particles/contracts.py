@@ -1,7 +1,7 @@
 """What each part promises the others, and the checks that tell a part which line it broke.
 
-The lines stand word for word in the docstrings of the base classes. Only a user's own parts are
-checked as they run, since the tests answer for the package's.
+The lines stand word for word in the docstrings of the base classes and in the manual. Only a user's
+own parts are checked as they run: the package's are checked by its tests.
 """
 
 from collections import Counter
@@ -32,6 +32,7 @@ LAW = "It returns a `Distribution` with the particles' total mass, and leaves th
 
 _MASS_ERROR = 1e-6  # Of the total. `lwf.testing` holds a part to round-off; this catches a slip.
 _FAR_FROM_ROOT = 0.1  # A further Newton step of this size shows that a solver has not converged.
+_OVERSHOOT = 1e-9  # Round-off may carry the outermost particle of a root this far past an end.
 
 
 class BrokenContract(ValueError):
@@ -56,26 +57,29 @@ def checked_state(
     if not is_users(part):
         return call()
     new, is_step = _without_writing(part, STATE, call, old), earliest > old.time
-    if not isinstance(new, State) or np.shape(new.positions) != np.shape(new.masses):
-        detail = f"at t = {old.time:g} it returned {show(new)}, not one position for each mass"
+    if not isinstance(new, State):
+        raise broken(part, STATE, f"at t = {old.time:g} it returned {show(new)}")
+    x, m = np.asarray(new.positions, dtype=float), np.asarray(new.masses, dtype=float)
+    if x.ndim != 1 or x.shape != m.shape:
+        detail = f"at t = {old.time:g} it returned positions of shape {x.shape} for {m.size} masses"
         raise broken(part, STATE, detail)
     if not earliest <= new.time <= latest:
         detail = f"from t = {old.time:g} to {latest:g}, it returned a state at t = {new.time:g}"
         raise broken(part, ARRIVAL if is_step else SAME_TIME, detail)
-    x = np.asarray(new.positions, dtype=float)
     inside = x.clip(0, 1) if is_step else x
     for line, fault in (
-        (MASS, mass_fault(new.masses, old.masses.sum(), _MASS_ERROR)),
+        (MASS, mass_fault(m, old.masses.sum(), _MASS_ERROR)),
         (ORDER, order_fault(inside)),
         (FREE, _free_fault(inside, new.free)),
     ):
         if fault:
             raise broken(part, line, f"at t = {new.time:g}, {fault}")
-    new = attrs.evolve(new, positions=x, work=old.work)
+    new = attrs.evolve(new, positions=x, masses=m, work=old.work)
     return _with_matching_history(new if is_step else new.absorbed(), old)
 
 
 def checked_law(part: object, call: Callable[[], Distribution], state: State) -> Distribution:
+    """The distribution that `call` reconstructs from `state`."""
     if not is_users(part):
         return call()
     d, total = _without_writing(part, LAW, call, state), state.masses.sum()
@@ -89,18 +93,31 @@ def checked_law(part: object, call: Callable[[], Distribution], state: State) ->
 def checked_root(
     newton: NewtonSolver, system: NonlinearSystem, guess: Array, work: Counter[str]
 ) -> Array:
+    """What `newton` makes of a step's equations, whose unknowns are the free positions."""
     if not is_users(newton):
         return newton.solve(system, guess, work)
     root = newton.solve(system, guess.copy(), work)
     if not isinstance(root, np.ndarray) or root.shape != guess.shape:
         raise broken(newton, ROOT, f"for {len(guess)} unknowns it returned {show(root)}")
-    with np.errstate(all="ignore"):
-        size = system.damping(root, newton_update(system, root))[1]
-    if not (size <= max(newton.tolerance, _FAR_FROM_ROOT) and (np.diff(root) >= 0).all()):
+    if fault := _root_fault(system, root, guess, newton.tolerance):
         # An adaptive stepper answers this with a shorter step, as it would an honest failure.
-        detail = f"what it returned is out of order, or a Newton step of {size:.2g} from one"
-        raise ConvergenceError(str(broken(newton, ROOT, detail)))
+        raise ConvergenceError(str(broken(newton, ROOT, fault)))
     return root
+
+
+@np.errstate(all="ignore")
+def _root_fault(system: NonlinearSystem, root: Array, guess: Array, tolerance: float) -> str | None:
+    """A root is near the tolerance, or at least much nearer to it than the guess was."""
+
+    def distance(x: Array) -> float:
+        return system.damping(x, newton_update(system, x))[1]
+
+    if len(root) > 1 and not (np.diff(np.r_[-_OVERSHOOT, root, 1 + _OVERSHOOT]) >= 0).all():
+        return "the positions that it returned are out of order, or outside [0, 1]"
+    left = distance(root)
+    if left <= 10 * tolerance or left <= min(_FAR_FROM_ROOT, distance(guess) / 2):
+        return None
+    return f"what it returned is still a Newton step of {left:.2g} from a root"
 
 
 def mass_fault(masses: Array, total: float, relative: float) -> str | None:
@@ -151,6 +168,8 @@ def _with_matching_history(new: State, old: State) -> State:
     if history is None or history.times[0] != new.time or history.positions.shape[1] != len(x):
         return attrs.evolve(new, history=None)
     shift = x - history.positions[0]
+    if shift.any() and not np.array_equal(new.masses, old.masses):  # They are other particles now.
+        return attrs.evolve(new, history=None)
     rows = np.where((shift != 0) & ((x == 0) | (x == 1)), x, history.positions + shift)
     rows[0] = x
     if new.time == old.time:  # The part may have built its state afresh.

@@ -14,8 +14,8 @@ from lagrangian_wf.particles.newton import NonlinearSystem
 from lagrangian_wf.particles.state import State
 from lagrangian_wf.particles.stepper import TimeStepper
 
-_QUADRATIC = 2 - math.sqrt(3)  # The paper's lambda*: below it, whole steps converge.
-_DAMPED = 1 / 3  # Its lambda', put where the two damped branches meet.
+_QUADRATIC = 2 - math.sqrt(3)  # The paper's lambda*: below it, undamped Newton steps converge.
+_DAMPED = 1 / 3  # The paper's lambda', chosen so that the damping is continuous.
 _ROUND_OFF = 1e-15  # A gap near 1 cannot be placed more finely.
 
 
@@ -26,7 +26,8 @@ class ConvexSplitting(TimeStepper):
 
         m (x - y) / (step y(1-y)) = -grad E_convex(x) - grad E_concave(y)
 
-    It is first order, has one solution, and lowers the energy at any step size.
+    for particles of mass m that move from y to x. It is first order, has one solution, and lowers
+    the energy at any step size.
 
     Parameters
     ----------

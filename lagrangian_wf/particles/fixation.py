@@ -14,7 +14,7 @@ from lagrangian_wf.particles.state import Layout, State
 @subclassable
 @attrs.frozen
 class FixationManager:
-    """A particle within `threshold` of an end, the paper's eps0, is bundled there for ever.
+    """A particle within `threshold` of an end, the paper's eps0, is fixed there for ever.
 
     This is also the base of every rule for the ends. `apply` is called on the first state and
     after each step, and every stepper goes on from what it returns. Its contract:
@@ -47,8 +47,8 @@ class FixationManager:
     def check(self, energy: EnergyFunctional, t: float) -> None:
         """Raise if the rule is wrong for the model at time t.
 
-        Inflow at a scaled rate of 1 or more keeps particles from the end. Any less lets them
-        arrive, and then they ought to leave again.
+        With size * inflow of 1 or more, no particle reaches that end. With less they do, and the
+        inflow should then release them, which this rule cannot do.
         """
         for end, rate in enumerate(energy.powers(t)):
             if 0 < rate < 1:

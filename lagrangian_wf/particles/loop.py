@@ -63,6 +63,7 @@ class Step(NamedTuple):
 
 
 def first_state(parts: Parts, mesh: Mesh) -> State:
+    """The mesh as a state, with the rule for the ends applied. Its `source` becomes its history."""
     state = State.at(mesh.time, mesh.positions, mesh.masses)
     if mesh.source is not None:
         rows = np.array([mesh.positions, np.full(len(mesh.positions), mesh.source)])
@@ -85,9 +86,10 @@ class Loop:
             raise ValueError(
                 f"times holds {times[0]}; give times from the mesh's, {first.time}, on"
             )
-        if until - first.time > MAX_STEPS * parts.stepper.step:
+        step = getattr(parts.stepper, "step", math.inf)  # One that chooses its own may have none.
+        if until - first.time > MAX_STEPS * step:
             raise ValueError(
-                f"step is {parts.stepper.step:g}, which takes over {MAX_STEPS:,} steps to reach "
+                f"step is {step:g}, which takes over {MAX_STEPS:,} steps to reach "
                 f"t = {until:g}; give a larger step, or use lwf.solve, which chooses its own"
             )
         if events is None:
@@ -100,7 +102,7 @@ class Loop:
         self.jumps, self.stops = set(jumps), sorted({*jumps, *extrema, until})
 
     def steps(self, progress: bool = False) -> Iterator[Step]:
-        state, headway = self.first, _Headway(self.first)
+        state, stall = self.first, _StallCheck(self.first)
         with progress_bar(self.times[-1], progress) as report:
             for stop in self.stops:
                 while state.time < stop:
@@ -109,7 +111,10 @@ class Loop:
                         state = attrs.evolve(state, due=due)
                     step = self._step(state, stop)
                     state = step.after
-                    headway.check(state, stop, self.energy)
+                    if state.free == step.moved.free:
+                        stall.check(state, stop, self.energy)
+                    else:  # Steps that fail after the rule has absorbed a particle are no stall.
+                        stall = _StallCheck(state)
                     report(state.time)
                     yield step
                 if stop in self.jumps:
@@ -173,11 +178,11 @@ def _with_ends_applied(parts: Parts, state: State) -> State:
     return state
 
 
-class _Headway:
+class _StallCheck:
     """Raises when many tries fail and the steps that succeed get nowhere."""
 
     def __init__(self, state: State) -> None:
-        self._time, self._steps, self._failures = state.time, 0, 0
+        self._count_from(state)
 
     def check(self, state: State, stop: float, energy: EnergyFunctional) -> None:
         steps = state.work["steps"] - self._steps
@@ -194,5 +199,8 @@ class _Headway:
             raise ConvergenceError(
                 Message(text, time=time, failures=failures, tries=tries, model=energy)
             )
+        self._count_from(state)
+
+    def _count_from(self, state: State) -> None:
         self._time, self._steps = state.time, state.work["steps"]
         self._failures = state.work["rejected_steps"]

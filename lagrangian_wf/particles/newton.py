@@ -53,7 +53,7 @@ class NonlinearSystem(ABC):
 @subclassable
 @attrs.frozen
 class NewtonSolver:
-    """Iterates until a whole step is smaller than `tolerance`, which leaves about its square.
+    """Iterates until an undamped step is under `tolerance`. The error is then about its square.
 
     A subclass may override `solve`. Its contract:
 
@@ -81,7 +81,7 @@ class NewtonSolver:
     def solve(
         self, system: NonlinearSystem, guess: Array, work: Counter[str] | None = None
     ) -> Array:
-        """The root nearest `guess`. Iterations are counted in `work`."""
+        """A root, found from `guess`. What is counted in `work` shows in `Solution.stats`."""
         x, size = guess, math.inf
         for _ in range(int(self.max_iterations)):
             update = newton_update(system, x)

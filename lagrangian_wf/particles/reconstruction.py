@@ -38,9 +38,10 @@ class Reconstructor:
     def reconstruct(
         self, state: State, energy: EnergyFunctional, fixation: FixationManager
     ) -> Distribution:
-        """f_i = m_i / ((x_{i+1} - x_{i-1}) / 2), and the bundles as the point masses.
+        """f_i = m_i / ((x_{i+1} - x_{i-1}) / 2), and the fixed particles as the point masses.
 
-        The density at an end is its node's, plus 2 / threshold times the mass bundled behind it.
+        The last particle to reach an end is that end's node, and the earlier ones are its bundle.
+        The density there is the node's, plus 2 / threshold times the mass of the bundle.
         """
         first, stop = state.free.start - 1, state.free.stop + 1
         positions, masses = state.positions[first:stop], state.masses[first:stop].copy()

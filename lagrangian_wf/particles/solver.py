@@ -1,7 +1,7 @@
 """`Solver`: a model and the parts that solve it, in either scheme."""
 
-import copy
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -19,7 +19,7 @@ from lagrangian_wf.particles.adaptive.fixation import PressureFixation
 from lagrangian_wf.particles.adaptive.implicit import ImplicitStepper, with_fronts
 from lagrangian_wf.particles.adaptive.reconstruction import SmoothReconstructor
 from lagrangian_wf.particles.adaptive.remeshing import Remesher
-from lagrangian_wf.particles.adaptive.start import first_mesh, pinned
+from lagrangian_wf.particles.adaptive.start import LastingSlices, first_mesh, pinned
 from lagrangian_wf.particles.contracts import is_users
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.loop import Loop, first_state
@@ -170,6 +170,7 @@ class Solver:
         >>> lwf.Solver.default(lwf.Drift()).run(0.1, times=[0, 0.1]).lost.round(3)
         array([0.   , 0.343])
         """
+        self._complete()
         wanted = output_times("times", times).tolist()
         entries: list[Entry] = []
         if not isinstance(mesh, Mesh):
@@ -179,7 +180,9 @@ class Solver:
         if later := wanted[len(entries) :]:
             loop = self._loop(mesh, later)
             is_long = len(later) > FEW_OUTPUTS and isinstance(self.stepper, BDF)
-            defers = is_long and not is_users(self.reconstructor) and _has_mass_one(loop.first)
+            # A user's part may have changed by the time that a deferred result is built.
+            parts = self.stepper, self.stepper.newton, self.fixation, self.reconstructor
+            defers = is_long and not any(map(is_users, parts)) and _has_mass_one(loop.first)
             entries += map(
                 _matching_its_summary, loop.entries(no_margin if defers else None, progress)
             )
@@ -190,6 +193,8 @@ class Solver:
         self, mesh: Mesh | Initial, times: ArrayLike, progress: bool = True
     ) -> Iterator[State]:
         """The particles at each of `times`, with the arguments of `run`.
+
+        From a single frequency, the state for time 0 is that of `start`, a moment later.
 
         Examples
         --------
@@ -233,12 +238,13 @@ class Solver:
         >>> len(steps), all(step.change <= -step.dissipation for step in steps)
         (100, True)
         """
+        loop = self._loop(mesh, [positive("until", until)])
         stepper, energy = self.stepper, self.energy
-        for before, moved, _ in self._loop(mesh, [positive("until", until)]).steps():
+        for before, moved, _ in loop.steps():
             free = slice(
                 max(before.free.start, moved.free.start), min(before.free.stop, moved.free.stop)
             )
-            if free.start < free.stop and before.positions is not moved.positions:
+            if free.start < free.stop and not self.fixation.is_settled(before, moved.time, energy):
                 old, new = attrs.evolve(before, free=free), attrs.evolve(moved, free=free)
                 t = just_before(new.time)
                 change = stepper.free_energy(new, energy, t) - stepper.free_energy(old, energy, t)
@@ -247,6 +253,17 @@ class Solver:
 
     def free_energy(self, state: State) -> float:
         """The scheme's discrete energy of the free particles, with the parameters of their time.
+
+        Fixing a particle removes its terms, which can raise it. `energy_changes` allows for that.
+
+        Parameters
+        ----------
+        state : State
+            From `start`, `steps` or `states`.
+
+        Returns
+        -------
+        float
 
         Examples
         --------
@@ -257,8 +274,7 @@ class Solver:
         """
         if not isinstance(state, State):
             raise TypeError(invalid("state", state, "give a State, from start, steps or states"))
-        if state.free.start >= state.free.stop and self.stepper.layout is Layout.SLICES:
-            return 0.0
+        self._complete()
         return self.stepper.free_energy(state, self.energy, state.time)
 
     def start(self, mesh: Mesh | Initial, soonest: float = 1.0) -> State:
@@ -276,12 +292,15 @@ class Solver:
         >>> lwf.Solver(lwf.Drift(), lwf.BDF()).start(lwf.Mesh.uniform(10))
         <State at t = 0: 9 free particles, 1 at 0 and 1 at 1>
         """
+        self._complete()
         if not isinstance(mesh, Mesh):
-            remesher = self.remesher or Remesher(self.particles)
+            remesher = self.remesher or LastingSlices(self.particles)
             soonest = min([positive("soonest", soonest), *self.energy.jumps()])
             mesh = first_mesh(as_distribution(mesh), self.energy, remesher, soonest)
             if self.stepper.layout is Layout.NODES:
-                mesh = pinned(mesh)
+                mesh = pinned(mesh, self.energy.inflow(0.0))
+        elif is_users(mesh):  # Its own `__init__` may have skipped the checks.
+            mesh = Mesh(mesh.positions, mesh.masses, mesh.time, source=mesh.source)
         return first_state(self, mesh)
 
     def _loop(self, mesh: Mesh | Initial, times: list[float]) -> Loop:
@@ -289,6 +308,17 @@ class Solver:
             return Loop(self, self.start(mesh), times)
         first = self.start(mesh, next(filter(None, times), 1.0))
         return Loop(self, first, [max(t, first.time) for t in times])
+
+    def _complete(self) -> None:
+        """Fill in and check the parts of a subclass whose `__init__` has set only some."""
+        given, names = {}, attrs.fields_dict(Solver)
+        for name in names:
+            with suppress(AttributeError):  # Unlike `getattr`, this does not fall back on defaults.
+                given[name] = object.__getattribute__(self, name)
+        if len(given) < len(names) or not isinstance(given["energy"], EnergyFunctional):
+            whole = Solver(**given)
+            for name in names:
+                object.__setattr__(self, name, getattr(whole, name))
 
 
 def _layout(stepper: TimeStepper) -> Layout:
@@ -300,10 +330,14 @@ def _layout(stepper: TimeStepper) -> Layout:
 
 def _with_newton(stepper: TimeStepper, newton: NewtonSolver) -> TimeStepper:
     """A copy, and not a new instance, since a subclass may have an `__init__` of its own."""
-    stepper = copy.copy(stepper)
-    object.__setattr__(stepper, "newton", newton)
-    attrs.validate(stepper)
-    return stepper
+    if not isinstance(newton, NewtonSolver):
+        raise TypeError(invalid("newton", newton, "give a NewtonSolver()"))
+    changed = object.__new__(type(stepper))
+    held: Any = object.__getstate__(stepper)  # `copy.copy` would keep only the fields of attrs.
+    for attributes in (*(held if isinstance(held, tuple) else [held]), {"newton": newton}):
+        for name, value in (attributes or {}).items():
+            object.__setattr__(changed, name, value)
+    return changed
 
 
 def _has_mass_one(state: State) -> bool:

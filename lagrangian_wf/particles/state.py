@@ -77,6 +77,13 @@ class State:
     def moved(self, time: float, positions: Array) -> "State":
         """The same particles at another time, the free ones at these `positions`.
 
+        Parameters
+        ----------
+        time : float
+            In 4N generations.
+        positions : array_like
+            One for each free particle.
+
         Examples
         --------
         >>> state = lwf.Solver(lwf.Drift(), lwf.ConvexSplitting(0.01)).start(lwf.Mesh.uniform(2))
@@ -89,6 +96,11 @@ class State:
 
     def absorbed(self, below: float = 0.0, above: float = 1.0) -> "State":
         """The same state, with the particles up to `below` put on 0 and from `above` on 1.
+
+        Parameters
+        ----------
+        below, above : float
+            Frequencies. A particle that is exactly at either is absorbed.
 
         Examples
         --------
@@ -111,7 +123,7 @@ class State:
         -------
         positions, masses : ndarray
             As `EnergyFunctional.convex` and `concave` take them. A fixed particle counts with half
-            its mass, since its outer half lies in the bundle, as that of an end node lies outside.
+            its mass, as an end node does: the other half belongs to the point mass at that end.
 
         Examples
         --------

@@ -8,6 +8,7 @@ import attrs
 
 from lagrangian_wf._base import checked, positive, show, subclassable
 from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.particles.discrete_energy import energy_of_nodes, energy_of_slices
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.newton import NewtonSolver
 from lagrangian_wf.particles.state import Layout, State
@@ -29,6 +30,8 @@ class TimeStepper(ABC):
     - No mass is negative, and the total stays the same.
     - The particles stay in [0, 1] and in order, and meet only on an end.
     - The particles before `free` sit at 0, and those after it at 1.
+
+    Order is judged after the rule for the ends, which for nodes puts back what overshoots an end.
 
     Parameters
     ----------
@@ -73,10 +76,9 @@ class TimeStepper(ABC):
         return self.advance(state, next_multiple(self.step, state.time, limit), energy, fixation)
 
     def free_energy(self, state: State, energy: EnergyFunctional, t: float) -> float:
-        """The scheme's discrete energy, with the parameters of time t."""
-        positions, masses = state.between_pins()
-        parts = energy.convex(masses, t), energy.concave(masses, t)
-        return sum(part.value(positions) for part in parts)
+        """The discrete energy with the parameters of time t: by default, that of the `layout`."""
+        of_layout = energy_of_nodes if self.layout is Layout.NODES else energy_of_slices
+        return of_layout(state, energy, t)
 
     def dissipation(self, before: State, after: State) -> float:
         """How much the energy is sure to fall by in a step.

@@ -10,11 +10,11 @@ from lagrangian_wf._base import Array, show
 from lagrangian_wf.model.energy import Term
 from lagrangian_wf.model.velocity import PROBES
 
-# Even in logit(x), to 1e-4 from each end, where differences still have digits. The two limits
-# differ so that no point is a round number, on which a user's formula might change.
+# Evenly spaced in logit(x), to 1e-4 from each end: nearer, a difference is mostly round-off. The
+# two limits differ so that no point is a round number, at which a user's formula might change.
 _LOGITS = np.linspace(-9.1, 9.2, 8192)
 _X = expit(_LOGITS)
-_SPREAD = _X * (1 - _X)
+_MOBILITY = _X * (1 - _X)
 _DIFFERENCE = 2.0**-20  # That of `Term.slope`, so that both see a kink from the same distance.
 _AGREEMENT = 1e-6  # Of the largest velocity: far above the noise, and below any slip in a formula.
 _ROUND_OFF = 1e-12  # Of the largest value of a function.
@@ -28,20 +28,22 @@ def check_formulas(term: Term, t: float) -> None:
 
     velocity, gradient = at("velocity"), at("gradient")
     speed = np.abs(velocity(np.union1d(PROBES, _X))).max()
-    b, slack = velocity(_X), _AGREEMENT * speed
+    b, allowance = velocity(_X), _AGREEMENT * speed
     alone = np.concatenate([velocity(part) for part in np.split(_X, [1, 3000])])
-    _agree("velocity", alone, b, slack, "a call with other frequencies beside it")
+    _agree("velocity", alone, b, allowance, "a call with other frequencies beside it")
 
     inflow, ends = term.inflow(t), Term.inflow(term, t)
     if np.shape(inflow) != (2,) or not np.allclose(inflow, ends, _AGREEMENT, _ROUND_OFF * speed):
         raise AssertionError(f"inflow is {show(inflow)}, but (b(0), -b(1)) is {ends}")
 
     at("slope")(PROBES)  # The solvers read it on the ends too.
-    _is_derivative("slope", at("slope")(_X), velocity, slack, "differencing the velocity")
-    _agree("gradient", gradient(_X), -b / _SPREAD, slack / _SPREAD, "-velocity / (x(1-x))")
+    _is_derivative("slope", at("slope")(_X), velocity, allowance, "differencing the velocity")
+    _agree("gradient", gradient(_X), -b / _MOBILITY, allowance / _MOBILITY, "-velocity / (x(1-x))")
     curvature = at("curvature")(_X)
-    _is_derivative("curvature", curvature, gradient, slack / _SPREAD, "differencing the gradient")
-    _is_potential(at("potential")(_X), b, slack)
+    _is_derivative(
+        "curvature", curvature, gradient, allowance / _MOBILITY, "differencing the gradient"
+    )
+    _is_potential(at("potential")(_X), b, allowance)
 
     concavity = term.concavity(t)
     if np.shape(concavity) != () or not 0 <= concavity < np.inf:
@@ -51,9 +53,9 @@ def check_formulas(term: Term, t: float) -> None:
 def check_split(term: Term, t: float) -> None:
     """Raise unless V + concavity x^2/2 is convex."""
     concavity, curvature = term.concavity(t), term.curvature(_X.copy(), t)
-    slack = _AGREEMENT * (np.abs(term.velocity(_X.copy(), t)).max() / _SPREAD + concavity)
-    i = (curvature + slack).argmin()
-    if curvature[i] + concavity < -slack[i]:
+    allowance = _AGREEMENT * (np.abs(term.velocity(_X.copy(), t)).max() / _MOBILITY + concavity)
+    i = (curvature + allowance).argmin()
+    if curvature[i] + concavity < -allowance[i]:
         raise AssertionError(
             f"concavity is {concavity:.7g}, but the curvature is {curvature[i]:.7g} at "
             f"x = {_X[i]:.4g}, so the convex part of the split is not convex; return at least "
@@ -87,8 +89,12 @@ def _values(term: Term, method: str, x: Array, t: float) -> Array:
     return values
 
 
-def _agree(method: str, values: Array, expected: Array, slack: Array | float, source: str) -> None:
-    excess = (np.abs(values - expected) - slack) * _SPREAD**2  # Quote a point far from the ends.
+def _agree(
+    method: str, values: Array, expected: Array, allowance: Array | float, source: str
+) -> None:
+    excess = (
+        np.abs(values - expected) - allowance
+    ) * _MOBILITY**2  # Quote a point far from the ends.
     i = excess.argmax()
     if excess[i] > 0:
         raise AssertionError(
@@ -97,24 +103,24 @@ def _agree(method: str, values: Array, expected: Array, slack: Array | float, so
 
 
 def _is_derivative(
-    method: str, values: Array, of: Callable[[Array], Array], slack: Array | float, source: str
+    method: str, values: Array, of: Callable[[Array], Array], allowance: Array | float, source: str
 ) -> None:
     """A derivative lies between the differences to the left and to the right, at a kink too."""
     left, right = np.diff([of(_X - _DIFFERENCE), of(_X), of(_X + _DIFFERENCE)], axis=0)
-    central, doubt = (left + right) / (2 * _DIFFERENCE), np.abs(right - left) / _DIFFERENCE
-    _agree(method, values, central, slack + doubt + _AGREEMENT * np.abs(central), source)
+    central, truncation = (left + right) / (2 * _DIFFERENCE), np.abs(right - left) / _DIFFERENCE
+    _agree(method, values, central, allowance + truncation + _AGREEMENT * np.abs(central), source)
 
 
-def _is_potential(potential: Array, velocity: Array, slack: float) -> None:
+def _is_potential(potential: Array, velocity: Array, allowance: float) -> None:
     """V = -integral of b d logit(x). Differences would miss pieces that do not join up."""
     integral = -cumulative_trapezoid(velocity, _LOGITS, initial=0)
     middle = len(_X) // 2
     # The trapezoid rule is off by less than the second differences, at a kink or a jump too.
-    doubt = np.abs(np.diff(velocity, 2)).sum() * (_LOGITS[1] - _LOGITS[0])
+    truncation = np.abs(np.diff(velocity, 2)).sum() * (_LOGITS[1] - _LOGITS[0])
     _agree(
         "potential",
         potential,
         integral + (potential - integral)[middle],
-        slack + doubt + _ROUND_OFF * np.abs(potential).max(),
+        allowance + truncation + _ROUND_OFF * np.abs(potential).max(),
         f"integrating -velocity / (x(1-x)) from x = {_X[middle]:.4g}",
     )

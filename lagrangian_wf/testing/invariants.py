@@ -14,11 +14,11 @@ from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.particles.state import State
 from lagrangian_wf.results.fitting import Initial
 
-_MASS_ROUND_OFF = 1e-12  # Of the total: what summing and recutting the masses may cost.
+_MASS_ROUND_OFF = 1e-12  # Of the total: the round-off of summing and remeshing.
 _ENERGY_ROUND_OFF = 1e-10  # Of the energy's scale: round-off, and what Newton's iteration leaves.
 _NO_STEP = (
-    "no step up to t = {:g} could be judged, since {}; give a start with particles between the "
-    "ends, and an end time after its own"
+    "no step up to t = {:g} could be judged, since {}; give a start with more particles between "
+    "the ends, or a shorter step"
 )
 
 
@@ -97,6 +97,7 @@ def assert_energy_falls(solver: Solver, mesh: Mesh | Initial, until: float) -> N
                     f"should fall by at least the dissipation, {dissipation:.6g}"
                 )
     if not judged:
+        _require_time_to_pass(solver, mesh, until)
         raise AssertionError(_NO_STEP.format(until, "no particle stayed free through a step"))
 
 
@@ -105,7 +106,16 @@ def _judged_steps(solver: Solver, mesh: Mesh | Initial, until: float) -> Iterato
     for state in solver.steps(mesh, until):
         yield state
     if state is None or not state.work["steps"]:
+        _require_time_to_pass(solver, mesh, until)
         raise AssertionError(_NO_STEP.format(until, "no particle was free to move"))
+
+
+def _require_time_to_pass(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
+    if next(solver.steps(mesh, until), None) is None:
+        raise AssertionError(
+            f"no step up to t = {until:g} could be judged, since the run starts then; give a "
+            "later until"
+        )
 
 
 def _energy_scale(solver: Solver, time: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array, positive, show
 from lagrangian_wf.grids.samples import sample_probabilities
+from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
 from lagrangian_wf.model.timeline import just_before, timeline
 from lagrangian_wf.model.velocity import PROBES
@@ -25,11 +26,13 @@ from lagrangian_wf.testing.invariants import (
     assert_ordered,
 )
 
-_SHARES = np.sqrt([0, 0.002, 0.03, 0.15, 0.37, 0.67, 0.95])  # Of `until`: in step with no season.
+# The times to check, as shares of `until`. They are irrational, so that no period divides them all.
+_SHARES = np.sqrt([0, 0.002, 0.03, 0.15, 0.37, 0.67, 0.95])
 _CELLS, _STEPS = 24, 4  # Of a trial run. The invariants hold on any mesh, so a small one will do.
-_LONG = 1000  # Times the usual step: convex splitting must stand any.
-_SAMPLE, _TOLERANCE = 10, 1e-4  # Loose enough for the spectral route to take a kink.
-_DISAGREEMENT = 5 * _TOLERANCE  # Each route's error, with room for its estimate to be off.
+_LONG = 1000  # A second run has steps this many times as long: convex splitting allows any.
+_SAMPLE, _TOLERANCE = 10, 1e-4  # Loose enough for collocation to reach it at a kink.
+_DISAGREEMENT = 5 * _TOLERANCE  # Each method's error, with room for its estimate to be off.
+_RAMP = 0.1  # The width that a jump in x is spread over, wide enough for the coarse trial mesh.
 
 
 def check_term(term: Term, until: float = 1.0) -> None:
@@ -38,10 +41,31 @@ def check_term(term: Term, until: float = 1.0) -> None:
     - `velocity` gives a finite number for each x, and does not point out of [0, 1].
     - `slope`, `inflow`, `potential`, `gradient` and `curvature` follow from it.
     - `concavity` makes the split convex, and `is_stepwise` is true to the velocity.
-    - Trial runs keep mass, order and the energy law, and `solve` agrees with the spectral route.
+    - Trial runs keep mass, order and the energy law, and the particles agree with collocation.
 
     A term that changes is checked at several times before `until`, and at each of its jumps. The
-    trial runs hold it as it is at the first of these times, at the last, and at its steepest.
+    trial runs freeze it at the first of these times, at the last, and where it is steepest.
+
+    A velocity may jump in x. Its formulas are then checked on either side, and the trial runs put
+    a ramp in place of the jump, as `lwf.solve` does. So a pass vouches for `lwf.solve`, but not
+    for a `Solver`, which takes the jump as it is.
+
+    Parameters
+    ----------
+    term : Term
+        One term or a sum. If it has no `Drift`, one of size 1 is added.
+    until : float
+        How far in time to check it, in 4N generations.
+
+    Examples
+    --------
+    >>> lwf.testing.check_term(lwf.Force(lambda x, t: 30 * x * (1 - x) * (0.3 - x)))
+    >>> class Slipped(lwf.Selection):
+    ...     def concavity(self, t):
+    ...         return -1
+    >>> lwf.testing.check_term(Slipped(4))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    AssertionError: Slipped(...) at t = 0: concavity is -1; return a finite number, 0 or more
     """
     if not isinstance(term, Term):
         raise TypeError(f"term is {show(term)}; give an instance of a Term, or Force(velocity)")
@@ -61,8 +85,8 @@ def check_term(term: Term, until: float = 1.0) -> None:
 
     times = [0.0] if energy.is_constant() else sorted({*times, *events.jumps, *events.extrema})
     for t in sorted({times[0], times[-1], max(times, key=lambda t: _steepness(energy, t))}):
-        with _blaming(term, f" held as it is at t = {t:g}"):
-            _try_out(Drift(energy.size(t)) + _Held(energy, t))
+        with _blaming(term, f" frozen at t = {t:g}"):
+            _trial_runs(Drift(energy.size(t)) + _Frozen(energy, t))
 
 
 def _check_formulas_at(energy: EnergyFunctional, times: list[float]) -> None:
@@ -89,7 +113,8 @@ def _check_stepwise(term: Term, times: list[float]) -> None:
             )
 
 
-def _try_out(energy: EnergyFunctional) -> None:
+def _trial_runs(energy: EnergyFunctional) -> None:
+    energy = with_ramps(energy, terms_with_jumps(energy, [0.0]), _RAMP)
     # Long enough for the forces to show, and short enough to be cheap however strong they are.
     time = 2 / (_steepness(energy, 0.0) + _SAMPLE / energy.size(0.0))
     steppers: list[TimeStepper] = [BackwardEuler(time / _STEPS)]
@@ -109,7 +134,7 @@ def _try_out(energy: EnergyFunctional) -> None:
     if not abs(particles[k] - spectral[k]) <= _DISAGREEMENT:
         raise AssertionError(
             f"a time {time:g} after a uniform start, the chance of {k} copies in {_SAMPLE} is "
-            f"{particles[k]:.6f} by particles, but {spectral[k]:.6f} by the spectral route"
+            f"{particles[k]:.6f} by particles, but {spectral[k]:.6f} by the spectral method"
         )
 
 
@@ -129,7 +154,7 @@ def _blaming(term: Term, when: str = "") -> Iterator[None]:
 
 
 @attrs.frozen
-class _Held(Term):
+class _Frozen(Term):
     """The forces of `term`, for ever as they are at `time`."""
 
     term: Term

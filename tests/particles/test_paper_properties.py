@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import lagrangian_wf as lwf
@@ -54,13 +54,20 @@ def test_the_energy_falls_under_mutation_that_keeps_the_ends_clear(term, gain, l
     testing.assert_energy_falls(solver, mesh, until(solver))
 
 
-@repeatably
-@given(solvers, testing.meshes())
-def test_fixed_particles_stay_fixed(solver, mesh):
-    eps = solver.fixation.threshold
-    for before, after in pairwise(state.positions for state in states(solver, mesh)):
-        assert (after[before <= eps] == 0).all()
-        assert (after[before >= 1 - eps] == 1).all()
+def test_fixed_particles_stay_fixed():
+    fixed = np.zeros(2, dtype=int)  # Besides the two pins, which never move.
+
+    @repeatably
+    @given(solvers, testing.meshes())
+    def check(solver, mesh):
+        eps = solver.fixation.threshold
+        for before, after in pairwise(state.positions[1:-1] for state in states(solver, mesh)):
+            assert (after[before <= eps] == 0).all()
+            assert (after[before >= 1 - eps] == 1).all()
+            fixed[:] += (before == 0).sum(), (before == 1).sum()
+
+    check()
+    assert fixed.min() > 20
 
 
 @repeatably
@@ -82,6 +89,13 @@ def test_the_mirrored_problem_has_the_mirrored_answer(drift, term, stepper, fixa
 @repeatably
 @given(
     solvers, testing.meshes(), testing.meshes(), st.sampled_from([0, -1]), st.sampled_from([0, -1])
+)
+@example(  # Few draws have a bundle at both ends.
+    lwf.Solver(lwf.Drift(), lwf.ConvexSplitting(1e-3)),
+    lwf.Mesh([0, 0, 0, 0.4, 1, 1], [1, 2, 3, 4, 5, 6]),
+    lwf.Mesh.uniform(7),
+    -1,
+    0,
 )
 def test_interpolation_keeps_the_mass_and_each_bundle(solver, mesh, other, when, other_when):
     source, target = states(solver, mesh)[when], states(solver, other)[other_when]

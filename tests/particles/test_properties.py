@@ -1,5 +1,8 @@
 """What the default scheme keeps, over random models."""
 
+from collections import Counter
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -64,6 +67,36 @@ def test_remeshing_keeps_the_mean_and_each_end(mesh, particles):
 def test_backward_euler_lowers_the_energy(term, mesh, step):
     solver = lwf.Solver(lwf.Drift() + term, lwf.BackwardEuler(step))
     testing.assert_energy_falls(solver, mesh, min(30 * step, 2))
+
+
+def test_the_energy_law_holds_in_steps_that_fix_or_release_particles():
+    seen = Counter()
+
+    @settings(quick, max_examples=60)
+    @given(
+        testing.terms(),
+        st.sampled_from([0, 0.05, 0.5, 3]),
+        st.integers(20, 200),
+        st.sampled_from([2e-3, 0.02]),
+    )
+    def check(term, rate, cells, step):
+        """Drift fixes particles at first, and then mutation sets in and releases them."""
+        onset = lwf.Steps([0, 6 * step], [0, rate])
+        energy = lwf.Drift() + term + lwf.Mutation(onset, onset)
+        solver, mesh = lwf.Solver(energy, lwf.BackwardEuler(step)), lwf.Mesh.uniform(cells)
+        testing.assert_energy_falls(solver, mesh, 12 * step)
+        judged = {law.time for law in solver.energy_changes(mesh, 12 * step)}
+        for before, after in pairwise([solver.start(mesh), *solver.steps(mesh, 12 * step)]):
+            held = after.free.start - before.free.start, before.free.stop - after.free.stop
+            for end, more in enumerate(held):
+                if more:
+                    assert after.time in judged
+                    has_inflow = energy.inflow(before.time)[end] > 0
+                    seen[end, "fixes" if more > 0 else "releases", has_inflow] += 1
+
+    check()
+    kinds = [("fixes", False), ("fixes", True), ("releases", True)]
+    assert min(seen[end, *kind] for end in (0, 1) for kind in kinds) >= 10, seen
 
 
 @quick

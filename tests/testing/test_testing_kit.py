@@ -61,6 +61,14 @@ class Restless(lwf.Term):
         return True
 
 
+class Truncation(lwf.Term):
+    def velocity(self, x, t):
+        return 5 * x * (1 - x) * (x > 0.4)
+
+    def slope(self, x, t):
+        return 0 * x
+
+
 SOUND = {
     "drift": lwf.Drift(),
     "growth": lwf.Drift(lambda t: np.exp(5 * t)),
@@ -82,6 +90,9 @@ SOUND = {
     "kink": fitness(lambda x, t: -300 * np.abs(x - 0.37)),
     "table": fitness(lambda x, t: np.interp(x, np.linspace(0, 1, 6), [3, -8, 5, 0, 9, -2])),
     "switch in x": fitness(lambda x, t: 20 * np.tanh(100 * (x - 0.4))),
+    "jump in x": fitness(lambda x, t: 50 * (x > 0.4)),
+    "jump that parts the particles": fitness(lambda x, t: 5 * np.sign(x - 0.5)),
+    "jump that gathers them": fitness(lambda x, t: 200 * np.sign(0.3 - x)),
     "switch in time": fitness(lambda x, t: 5 if t < 0.5 else -5),
     "round-off at an end": lwf.Force(lambda x, t: 5 * np.sin(np.pi * x)),
     "cancellation": lwf.Force(lambda x, t: 4e4 * (1.0001 * x / (1 + 1e-4 * x) - x)),
@@ -110,6 +121,7 @@ WRONG = {
     "no arrays": (fitness(lambda x, t: 1 if x < 0.5 else 2), "velocity raises ValueError"),
     "writes": (lwf.Force(lambda x, t: np.multiply(x, 1 - x, out=x)), "writes into x"),
     "averages over x": (fitness(lambda x, t: x.mean()), "other frequencies beside it"),
+    "slope beside a jump": (Truncation(), r"slope is 0 at x = 0\.[4-9]"),
     "not stepwise": (Restless(), "is_stepwise is True, but the velocity changes"),
 }
 

@@ -26,7 +26,7 @@ class Front(NamedTuple):
     pressure: Array
     """Q_i, with which the first i particles press on the next if they all sit there."""
     min_pressure: Array
-    """The lowest pressure that each link carries when it is open."""
+    """The lowest pressure under which each pair of neighbours can be apart."""
     threshold: float
     """The distance within which a released particle counts as at the end."""
     push: float
@@ -38,10 +38,12 @@ class Front(NamedTuple):
 class PressureFixation(FixationManager):
     """Fixes and releases particles by the pressure that they would exert from the end.
 
-    In the step m (x - y)/k = P_- - P_+ + m b(x), particles that sit at 0 press on the next with
-    Q = sum m (y/k + b(0)). A link that is open carries at least w / (2 size). So the particles up
-    to the last one whose Q is less than that stay at 0, and likewise at 1. Mutation crowds the
-    released ones geometrically towards the end; those within `threshold` count as at it.
+    A step of length k from y to x solves m (x - y)/k = P_- - P_+ + m b(x), with P the pressures
+    on either side of a particle. So particles that end at 0 press on the next with
+    Q = sum m (y/k + b(0)). Two neighbours of mean mass w can be apart only under a pressure of at
+    least w / (2 size). The particles up to the last one whose Q is less than that stay at 0, and
+    likewise at 1. Mutation crowds the released ones geometrically towards the end; those within
+    `threshold` count as at it.
 
     A rule for slices must have `fronts`, which the steppers call before each step. So write one
     as a subclass of this, and override `apply` to absorb more.
@@ -67,7 +69,7 @@ class PressureFixation(FixationManager):
         """Every model suits this rule."""
 
     def is_settled(self, state: State, until: float, energy: EnergyFunctional) -> bool:
-        """Next to nothing is free, or sits at an end that could release it."""
+        """Whether the free mass is negligible, and so is that which inflow could release."""
         m, free = state.masses, state.free
         if m[free].sum() > NEGLIGIBLE_MASS:
             return False
@@ -89,7 +91,8 @@ class PressureFixation(FixationManager):
         high = _front(inertia[::-1], 1 - y[::-1], k * inflow[1], min_pressure[::-1], threshold)
         if low.held + high.held < len(masses):
             return low, high
-        # Both ends claim the last free particles. The one that the mean leaves half way stays.
+        # Both ends would hold the last free particles. Share them so that the mass at 1 is about
+        # the mean, which drift keeps, and leave free the particle that straddles it.
         at_1 = min(int(masses[::-1].cumsum().searchsorted(masses @ y)), len(masses) - 1)
         return low._replace(held=len(masses) - at_1 - 1), high._replace(held=at_1)
 

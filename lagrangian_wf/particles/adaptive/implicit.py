@@ -1,4 +1,4 @@
-"""The one implicit step of the default scheme, and `BackwardEuler`, which is its plainest use."""
+"""The one implicit step of the default scheme, and `BackwardEuler`, its simplest use."""
 
 import math
 from typing import ClassVar, cast
@@ -15,6 +15,7 @@ from lagrangian_wf.particles.adaptive.constants import MAX_EXPANSION, MAX_LINK_M
 from lagrangian_wf.particles.adaptive.fixation import PressureFixation
 from lagrangian_wf.particles.adaptive.guess import first_guess
 from lagrangian_wf.particles.contracts import FRONTS, broken, checked_root
+from lagrangian_wf.particles.discrete_energy import strictly_inside
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.newton import NonlinearSystem
 from lagrangian_wf.particles.state import Layout, State
@@ -25,7 +26,10 @@ _ROUND_OFF, _TINY = 2e-16, 1e-100  # The outermost particle may lie on its end t
 
 @attrs.define(eq=False, slots=False)
 class PressureStep(NonlinearSystem):
-    """m (x - y)/k = P_- - P_+ + m b(x, t) for the free particles, where on each link
+    """m (x - y)/k = P_- - P_+ + m b(x, t) for the free particles, which have the masses m.
+
+    That is backward Euler from the positions y over the time k. A link joins two neighbours, and
+    has their mean mass w. P_- and P_+ are the pressures on the links below and above a particle:
 
     P = (w / size) (x_i + x_{i+1} - 2 x_i x_{i+1}) / (2 (x_{i+1} - x_i)).
     """
@@ -48,7 +52,7 @@ class PressureStep(NonlinearSystem):
         pressure = np.empty(len(x) + 1)
         pressure[0], pressure[-1] = self.outer
         np.multiply(scaled, spread, out=pressure[1:-1])
-        lag = (x - self.y) / self.k - self.energy.velocity(x, self.t)
+        imbalance = (x - self.y) / self.k - self.energy.velocity(x, self.t)
 
         # dP/dx_i = (w / size) a_{i+1} / gap^2, and dP/dx_{i+1} = -(w / size) a_i / gap^2.
         scaled *= -2 / gaps
@@ -56,27 +60,27 @@ class PressureStep(NonlinearSystem):
         np.multiply(scaled, a[:-1], out=bands[0, 1:])
         np.multiply(scaled, a[1:], out=bands[2, :-1])
         bands[1] = self.masses * (1 / self.k - self.energy.slope(x, self.t)) - bands[0] - bands[2]
-        return self.masses * lag + (pressure[1:] - pressure[:-1]), bands
+        return self.masses * imbalance + (pressure[1:] - pressure[:-1]), bands
 
     def damping(self, x: Array, update: Array) -> tuple[float, float]:
         """No gap may close, those to the ends included.
 
-        The linear model misses on each link by the relative change of the gap times that of the
-        pressure. The size of the step is the root of the mean of that.
+        On each link, the error of the linearisation is the relative change of the gap times that
+        of the pressure. The size of the step is the root of its mean, weighted by mass.
         """
         if len(x) == 1:
             return 1.0, abs(update[0])
         shrink = (update[1:] - update[:-1]) / self._gaps
-        swell = (update[1:] + update[:-1]) * (1 - x[1:] - x[:-1]) / self._spread
-        misses = np.abs(shrink * (shrink - swell))
-        size = math.sqrt(self.min_pressure.dot(misses) / self.min_pressure.sum())
+        spread_change = (update[1:] + update[:-1]) * (1 - x[1:] - x[:-1]) / self._spread
+        errors = np.abs(shrink * (shrink - spread_change))
+        size = math.sqrt(self.min_pressure.dot(errors) / self.min_pressure.sum())
         worst = max(
             shrink[shrink.argmax()],
             (update[0] - _ROUND_OFF * x[-1]) / max(x[0], _TINY),
             (-update[-1] - _ROUND_OFF) / max(1 - x[-1], _ROUND_OFF),
         )
         share = 1.0 if worst <= MAX_SHRINK else MAX_SHRINK / worst
-        return share, max(size, misses[misses.argmax()] - MAX_LINK_MISS)
+        return share, max(size, errors[errors.argmax()] - MAX_LINK_MISS)
 
 
 @attrs.frozen
@@ -109,19 +113,6 @@ class ImplicitStepper(TimeStepper):
             x[outermost] = min(max(x[outermost], 0), 1)
         return x, free
 
-    def free_energy(self, state: State, energy: EnergyFunctional, t: float) -> float:
-        """sum w ln(w / (2 sinh(dz / 2))) / size + sum m V(x), with z = logit(x).
-
-        The particles at the ends add the work of their pressure, mass times inflow.
-        """
-        x, m = _inside(state), state.masses[state.free]
-        links, spread = (m[:-1] + m[1:]) / 2, np.sqrt(x * (1 - x))
-        entropy = links @ np.log(links * spread[:-1] * spread[1:] / np.diff(x)) / energy.size(t)
-        at_0, at_1 = energy.inflow(t)
-        work = at_1 * state.masses[state.free.stop :].sum() * logit(x[-1])
-        work -= at_0 * state.masses[: state.free.start].sum() * logit(x[0])
-        return float(entropy + m @ energy.potential(x, t) + work)
-
     def boundary_work(self, before: State, after: State, energy: EnergyFunctional) -> float:
         """Q dz at each side, where Q = sum m ((y - x) / k + b(x)) over the particles outside.
 
@@ -132,7 +123,7 @@ class ImplicitStepper(TimeStepper):
         (at_0, at_1), free = energy.inflow(t), after.free
         from_0 = pushes[: free.start].sum() - at_0 * after.masses[: free.start].sum()
         from_1 = pushes[free.stop :].sum() + at_1 * after.masses[free.stop :].sum()
-        moves = logit(_inside(after)[[0, -1]]) - logit(_inside(before)[[0, -1]])
+        moves = logit(strictly_inside(after)[[0, -1]]) - logit(strictly_inside(before)[[0, -1]])
         return float(moves @ [from_0, from_1])
 
 
@@ -153,8 +144,8 @@ class BackwardEuler(ImplicitStepper):
     Examples
     --------
     >>> solver = lwf.Solver.default(lwf.Drift(), stepper=lwf.BackwardEuler(0.001))
-    >>> solver.run(0.1, times=[0.1]).lost.round(2)
-    array([0.34])
+    >>> solver.run(0.1, times=[0.1]).lost.round(2)  # Shorter steps give 0.34.
+    array([0.32])
     """
 
     def advance(
@@ -172,8 +163,8 @@ class BackwardEuler(ImplicitStepper):
         return self.advance(state, time, energy, fixation)
 
     def dissipation(self, before: State, after: State) -> float:
-        """sum m KL(y || x) / step, the divergence being that between two coins."""
-        y, x = _inside(before), _inside(after)
+        """sum m KL(y || x) / step, with the Kullback-Leibler divergence of Bernoulli laws."""
+        y, x = strictly_inside(before), strictly_inside(after)
         divergence = rel_entr(y, x) + rel_entr(1 - y, 1 - x)
         return float(before.masses[before.free] @ divergence / (after.time - before.time))
 
@@ -183,8 +174,3 @@ def with_fronts(fixation: FixationManager) -> PressureFixation:
     if not hasattr(fixation, "fronts"):
         raise broken(fixation, FRONTS, "it has none, so derive it from PressureFixation")
     return cast(PressureFixation, fixation)
-
-
-def _inside(state: State) -> Array:
-    """The free positions. Selection can round the last free particle onto an end: take it off."""
-    return state.positions[state.free].clip(np.finfo(float).tiny, np.nextafter(1, 0))

@@ -25,6 +25,18 @@ from lagrangian_wf.results.distribution import Distribution
 _WEIGHTLESS = 1e-22  # All slices lighter than this together are less than round-off.
 
 
+class LastingSlices(Remesher):
+    """Cuts the first slices of a run that has no remesher, so that they must serve to its end.
+
+    Half of them are shared out by mass alone. An atom would otherwise get a few heavy slices,
+    which become too coarse as it spreads.
+    """
+
+    def fineness(self, x: Array, links: Array, sweep: float) -> Array:
+        fineness = super().fineness(x, links, sweep)
+        return fineness + links @ fineness / links.sum()
+
+
 def first_mesh(
     initial: Distribution, energy: EnergyFunctional, remesher: Remesher, soonest: float
 ) -> Mesh:
@@ -36,8 +48,10 @@ def first_mesh(
     rate = fastest_rate(energy, 0, soonest)
     x, weights = initial.quadrature()
     distance = np.minimum(x, 1 - x)
-    cramped = (weights * distance)[distance < START_ROOM].sum() * START_ROOM * (size * rate) ** 2
-    if size * rate > MAX_START_RATE or cramped > 1 / count**2:
+    error_near_ends = (
+        (weights * distance)[distance < START_ROOM].sum() * START_ROOM * (size * rate) ** 2
+    )
+    if size * rate > MAX_START_RATE or error_near_ends > 1 / count**2:
         raise ConvergenceError(
             Message(
                 "{initial} changes too fast, or too near an end, to be resolved by {time}; ask "
@@ -61,15 +75,22 @@ def sliced(
     return Mesh(state.positions, state.masses, time)
 
 
-def pinned(mesh: Mesh) -> Mesh:
-    """Slices as the paper's nodes, which need a light particle pinned at each end."""
-    inside = (mesh.positions > 0) & (mesh.positions < 1)
-    first = int(mesh.positions.searchsorted(0, side="right"))
-    pins = mesh.masses[inside][[0, -1]] / 2 if inside.any() else np.full(2, _WEIGHTLESS)
+def pinned(mesh: Mesh, inflow: tuple[float, float]) -> Mesh:
+    """Slices as the paper's nodes, which need a light particle pinned at each end.
+
+    That scheme refuses fixed particles at an end with inflow. Slicing a density leaves a trace of
+    mass there, which is dropped if it is less than an average particle's.
+    """
+    x, m = mesh.positions, mesh.masses
+    for end, rate in enumerate(inflow):
+        if rate and m[x == end].sum() < m.mean():
+            x, m = x[x != end], m[x != end]
+    inside = (x > 0) & (x < 1)
+    first = int(x.searchsorted(0, side="right"))
+    pins = m[inside][[0, -1]] / 2 if inside.any() else np.full(2, _WEIGHTLESS)
     places = [first, first + int(inside.sum())]
-    masses = np.insert(mesh.masses, places, pins)
-    masses *= mesh.masses.sum() / masses.sum()
-    return Mesh(np.insert(mesh.positions, places, [0, 1]), masses, mesh.time)
+    m = np.insert(m, places, pins)
+    return Mesh(np.insert(x, places, [0, 1]), m * (mesh.masses.sum() / m.sum()), mesh.time)
 
 
 def _spread_point(x0: float, energy: EnergyFunctional, count: int, rate: float) -> Mesh:
