@@ -16,6 +16,10 @@ def blocks_of(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), flags=re.MULTILINE | re.DOTALL)
 
 
+def links_of(page):
+    return re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name
 )
@@ -31,5 +35,9 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [target for target in links_of(page) if not (page.parent / target).exists()] == []
+
+
+def test_there_are_blocks_and_links_to_check():
+    assert len([page for page in PAGES if blocks_of(page)]) > 5
+    assert len([page for page in PAGES if links_of(page)]) > 5

@@ -158,6 +158,7 @@ def test_every_released_name_and_call_is_kept():
 
 
 def test_a_released_subclass_has_nothing_new_to_implement():
+    assert RECORD["abstract"]["TimeStepper"] == ["advance"]
     for name, abstract in RECORD["abstract"].items():
         assert set(getattr(getattr(lwf, name), "__abstractmethods__", ())) <= set(abstract), name
 

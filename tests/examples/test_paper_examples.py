@@ -31,6 +31,7 @@ def test_drift_from_a_point(tmp_path):
     assert 10 * computed[:, :2] == pytest.approx(printed[:, :2], rel=0.005)
     # One particle has the mass 0.01 here, and a few of them stay on the wrong side.
     assert computed[-1, 2:] * 1e-10 / 2 == pytest.approx([0.6, 0.4], abs=0.03)
+    assert len(solutions) == 2
     for start, solution in solutions.items():
         assert [d.mass for d in solution] == pytest.approx(np.ones(len(solution)), abs=1e-12)
         assert solution.mean == pytest.approx(start, abs=0.03)

@@ -94,6 +94,7 @@ def test_damage_is_reported_or_harmless(saved):
         saved.write_bytes(whole[:cut])
         with pytest.raises(ValueError, match="damaged"):
             lwf.load(saved)
+    refused = 0
     for position in np.random.default_rng(0).integers(len(whole), size=150):
         saved.write_bytes(
             whole[:position] + bytes([whole[position] ^ 0x55]) + whole[position + 1 :]
@@ -102,6 +103,8 @@ def test_damage_is_reported_or_harmless(saved):
             assert_same(original, lwf.load(saved))
         except ValueError as error:
             assert "damaged" in str(error)
+            refused += 1
+    assert refused > 75  # Most bytes are under a checksum.
 
 
 def flipped(data, positions):
