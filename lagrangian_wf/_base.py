@@ -159,6 +159,34 @@ def subclassable(cls: Class) -> Class:
         hint = f"; pass it to super().__init__ of {cls.__name__}" if field else ""
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
 
-    for name, method in (("__setattr__", set_attribute), ("__getattr__", default_of)):
+    def get_state(self: object) -> dict[str, Any]:
+        """For `copy` and `pickle`. That of attrs leaves out a subclass's own attributes."""
+        held: Any = object.__getstate__(self)
+        return {**(held[0] or {}), **held[1]} if isinstance(held, tuple) else dict(held or {})
+
+    def set_state(self: object, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
+
+    same_fields, hash_of_fields = cls.__eq__, cls.__hash__
+
+    def equals(self: Any, other: Any) -> Any:
+        same = same_fields(self, other)  # type: ignore[call-arg]
+        if same is True and getattr(self, "__dict__", None) and self is not other:
+            return False  # It has attributes of its own, which may be of any kind.
+        return same
+
+    def keep_hashable(subclass: Any) -> None:
+        """attrs calls this for an `attrs.define` subclass, whose hash it has taken away."""
+        subclass.__hash__ = subclass.__hash__ or hash_of_fields
+
+    for name, method in (
+        ("__eq__", equals),
+        ("__attrs_init_subclass__", classmethod(keep_hashable)),
+        ("__setattr__", set_attribute),
+        ("__getattr__", default_of),
+        ("__getstate__", get_state),
+        ("__setstate__", set_state),
+    ):
         setattr(cls, name, method)
     return cls

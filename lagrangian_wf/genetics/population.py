@@ -260,7 +260,9 @@ class Population(Parameters):
         caveat = caveats.about_run(self, times[-1])
         with self._own_words():
             scaled = times / self.time_unit
-            solution = solve_with_margin(self.energy, initial, scaled, tolerance, method, margin)
+            solution = solve_with_margin(
+                self.energy, initial, scaled, tolerance, method, None, margin
+            )
         _warn(caveat, stacklevel=4)
         return self._labelled(solution, times)
 

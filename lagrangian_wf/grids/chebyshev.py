@@ -50,7 +50,7 @@ class Grid:
     def stretch(self, x: Array) -> Array:
         """dx/dxi at each x."""
         if self.layer == math.inf:
-            return np.full(len(x), self.end)
+            return np.full(np.shape(x), self.end)
         inverses = 1 / (x / self.end + self.layer) + 1 / (1 - x / self.end + self.layer)
         return 2 * self.end * math.log1p(1 / self.layer) / inverses
 

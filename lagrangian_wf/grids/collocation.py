@@ -26,13 +26,13 @@ from lagrangian_wf.results.sampling import binomial_table
 # A commutator-free Magnus step of order 4 (Blanes and Moan, 2006) is two exponentials, of the
 # averages of L under the weights 3/2 - 2s and 2s - 1/2, for s from 0 to 1. Boole's rule gives
 # those from five even readings. A double step is one such step, and two half as long.
-_SHARES = np.linspace(0, 1, 5)
-_MAGNUS = np.array([1.5 - 2 * _SHARES, 2 * _SHARES - 0.5]) * [7, 32, 12, 32, 7] / 90
+MAGNUS_SHARES = np.linspace(0, 1, 5)
+MAGNUS = np.array([1.5 - 2 * MAGNUS_SHARES, 2 * MAGNUS_SHARES - 0.5]) * [7, 32, 12, 32, 7] / 90
 _DOUBLE_STEP = np.zeros((6, 9))
 _DOUBLE_STEP[:2, ::2], _DOUBLE_STEP[2:4, :5], _DOUBLE_STEP[4:, 4:] = (
-    _MAGNUS,
-    _MAGNUS / 2,
-    _MAGNUS / 2,
+    MAGNUS,
+    MAGNUS / 2,
+    MAGNUS / 2,
 )
 _EIGHTHS = [i / 8 for i in range(1, 9)]
 _STACK = 20_000  # Entries in a stack of matrices that still fits in the processor's cache.
@@ -50,6 +50,7 @@ class Collocation:
     budget: Budget
     time_error: float = attrs.field(default=0.0, init=False)
     """What the errors of the steps add up to in the results so far. Two grids could share it."""
+    _transitions: dict[Any, tuple[Array, Array | float]] = attrs.field(factory=dict, init=False)
 
     def coefficients(self, times: list[float]) -> Array:
         """A row for each time: b at each node, and then 1 / size. The generator is linear in it."""
@@ -110,6 +111,25 @@ class Collocation:
             else:
                 results[first:last] = rows = next(whole)(rows)
         return results
+
+    def transition(self, start: float, end: float) -> tuple[Array, Array | float]:
+        """The matrix that takes rows from `start` to `end`, and the error of its Magnus steps."""
+        if not self._is_stepwise:
+            key: Any = start, end
+        else:  # Intervals of one length, to within round-off, share a matrix until the next jump.
+            first, last = self._stops.searchsorted([start, just_before(end)], side="right")
+            key = (first, f"{end - start:.12e}") if first == last else (start, end)
+        if key not in self._transitions:
+            self.budget.spend_seconds(2e-7 * self.grid.points**2)  # Keeps them under 1 GB in all.
+            identity = np.eye(self.grid.points)
+            if self._is_stepwise:
+                self._transitions[key] = self.evolve(identity, start, end), 0.0
+            else:
+                (last_step,) = deque(
+                    self._magnus_steps(identity, start, end, np.zeros(0)), maxlen=1
+                )
+                self._transitions[key] = last_step[2:]
+        return self._transitions[key]
 
     def step_error(self, difference: Array, rows: Array) -> float:
         """How much a change in the rows can matter: the most that it changes a test function."""
@@ -204,6 +224,6 @@ class Collocation:
 
     def _within(self, rows: Array, start: float, t: float) -> Array:
         """Dense output: one more Magnus step, over a part of a step that was accepted."""
-        readings = self.coefficients((start + (just_before(t) - start) * _SHARES).tolist())
-        first, second = self._exponentials((t - start) * _MAGNUS @ readings, rows)
+        readings = self.coefficients((start + (just_before(t) - start) * MAGNUS_SHARES).tolist())
+        first, second = self._exponentials((t - start) * MAGNUS @ readings, rows)
         return second(first(rows))

@@ -5,7 +5,8 @@ polynomials that are orthonormal under that weight, so c_k = E[a P_k], which a r
 At an end that absorbs the exponent is 1, which makes them Gegenbauer's of index 3/2. At an end with
 inflow it is size * inflow. What the density leaves of the total and of the mean lies at the ends.
 
-A law is then held on cells, as any `Distribution` is. Everything here takes a row for each time.
+On a stretched grid all this holds in its coordinate xi. A law is then held on cells, as any
+`Distribution` is. Everything here takes a row for each time.
 """
 
 import math
@@ -52,6 +53,13 @@ class Laws(NamedTuple):
     shapes: Array
     ends: Array
 
+    def totals(self) -> Array:
+        return self.shapes[..., 0].sum(axis=-1) + self.ends.sum(axis=-1)
+
+    def normalised(self) -> "Laws":
+        total = self.totals()
+        return Laws(self.shapes / total[:, None, None], self.ends / total[:, None])
+
     def non_negative(self) -> "Laws":
         """Each cell is flattened just enough, as by Zhang and Shu's limiter. The total stays 1."""
         masses, lowest = self.shapes[..., 0], (self.shapes @ _TO_BERNSTEIN).min(axis=-1)
@@ -60,21 +68,21 @@ class Laws(NamedTuple):
         )
         shapes, ends = self.shapes * kept[..., None], np.maximum(self.ends, 0)
         shapes[..., 0] = np.maximum(masses, 0)
-        total = shapes[..., 0].sum(axis=-1) + ends.sum(axis=-1)
-        return Laws(shapes / total[:, None, None], ends / total[:, None])
+        return Laws(shapes, ends).normalised()
 
 
 class Expansion:
-    """The series for a grid of so many points and these powers, size * inflow, at the two ends."""
+    """The series for a grid and these powers, size * inflow, at the two ends."""
 
-    def __init__(self, points: int, powers: tuple[float, float]) -> None:
+    def __init__(self, grid: Grid, powers: tuple[float, float]) -> None:
         self.powers = powers
         # Whole powers of x belong to the polynomial. In the weight they would magnify round-off.
         self._exponents = alpha, beta = tuple(p if 0 < p < 2 else 1 + p % 1 for p in powers)
-        self.edges, x, rest, self._summaries = _cells(points, alpha != 1, beta != 1)
-        widths = np.diff(self.edges)[:, None]
-        series = _jacobi(np.append(x, [0, 1]), _terms(points), alpha, beta)
-        densities = series[:, :-2].reshape(-1, *x.shape) * (x ** (alpha - 1) * rest ** (beta - 1))
+        self.edges, x, rest, self._summaries = _cells(grid, alpha != 1, beta != 1)
+        widths = np.diff(self.edges)[:, None] / grid.stretch(np.minimum(x, rest))
+        xi, rest = grid.coordinate(x), grid.coordinate(rest)
+        series = _jacobi(np.append(xi, [0, 1]), _terms(grid.points), alpha, beta)
+        densities = series[:, :-2].reshape(-1, *x.shape) * (xi ** (alpha - 1) * rest ** (beta - 1))
         self._shapes = ((densities * widths) @ _TO_LEGENDRE).reshape(len(series), -1)
 
         # The masses beyond the cells, from the coefficients, the total and the mean.
@@ -85,7 +93,9 @@ class Expansion:
         self._ends = np.array([[*(moment - inside), 1, -1], [*-moment, 0, 1]]).T
         for end, (power, exponent) in enumerate(zip(powers, self._exponents, strict=True)):
             if power >= _STEEP:
-                within = END**exponent / exponent if exponent != 1 else 0.0
+                within = (
+                    grid.coordinate(np.array(END)) ** exponent / exponent if exponent != 1 else 0.0
+                )
                 self._ends[:, end] = [*series[:, end - 2] * within, 0, 0]
         self._end_summaries = integrands(np.array([0.0, 1.0]))
         self._end_summaries[[0, 1], [LOST, FIXED]] = [not power for power in powers]
@@ -144,16 +154,22 @@ expansion_of = lru_cache(maxsize=16)(Expansion)
 
 
 @lru_cache(maxsize=32)
-def _cells(points: int, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Array, Array, Array]:
+def _cells(grid: Grid, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Array, Array, Array]:
     """The edges; x and 1 - x at the Gauss nodes; and the matrix from shapes to a summary.
 
-    The cells are even in arcsin(sqrt(x)), and towards a singular end they halve down to END.
+    The cells are even in arcsin(sqrt(xi)). Towards a singular end they halve down to END, and on a
+    stretched grid down to its layer.
     """
-    even = np.sin(np.linspace(0, np.pi / 4, math.ceil(points / 4) + 1)) ** 2
+    even = np.sin(np.linspace(0, np.pi / 4, math.ceil(grid.points / 4) + 1)) ** 2
+    even = grid.frequency(even)
     even[-1] = 0.5
-    graded = np.union1d(even[1:], 2.0 ** np.arange(math.log2(END), -2))
-    graded = graded[np.append(np.diff(graded) > 1e-9 * graded[1:], True)]
-    low, high = (graded if is_graded else even for is_graded in (graded_at_0, graded_at_1))
+
+    def half(is_singular: bool) -> Array:
+        lowest = END if is_singular else min(grid.layer / 4, 1)
+        edges = np.union1d(even[is_singular:], 2.0 ** np.arange(round(math.log2(lowest)), -2))
+        return edges[np.append(np.diff(edges) > 1e-9 * edges[1:], True)]
+
+    low, high = half(graded_at_0), half(graded_at_1)
 
     def nodes(edges: Array, gauss: Array) -> Array:
         return edges[:-1, None] + np.diff(edges)[:, None] * (1 + gauss) / 2
@@ -173,9 +189,13 @@ def _cells(points: int, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Ar
 @lru_cache(maxsize=32)
 def _test_functions(grid: Grid, alpha: float, beta: float) -> Array:
     """a P_k for each k that the grid can hold, then 1 and x: a column for each."""
-    x = grid.nodes
+    xi = grid.xi
     return np.vstack(
-        [x * x[::-1] * _jacobi(x, _terms(grid.points), alpha, beta), np.ones(len(x)), x]
+        [
+            xi * xi[::-1] * _jacobi(xi, _terms(grid.points), alpha, beta),
+            np.ones(len(xi)),
+            grid.nodes,
+        ]
     ).T
 
 

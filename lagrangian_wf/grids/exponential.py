@@ -16,6 +16,7 @@ import numpy as np
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf.grids.chebyshev import balance
 
+_TINY = 1e-300
 _BALANCE_EVERY = 6  # Squarings. Each doubles the round-off in the row sums.
 
 
@@ -70,14 +71,45 @@ def after_each(
     """
     squarings = _squarings(durations[-1] * generator, tolerance, budget)
     small = generator * (durations[-1] * 0.5**squarings)
-    units, rest = np.divmod(durations / durations[-1] * 2.0**squarings, 1)
-    rows = np.tile(row, (len(durations), 1))
-    for order in (4, 3, 2, 1):
-        rows = row + (rest / order)[:, None] * (rows @ small)
+    rows, units = _remainders(row, small, durations, squarings)
     for change in _ladder(small, squarings, keep=True):
         units, digit = np.divmod(units, 2)
         rows[digit == 1] += rows[digit == 1] @ change
     return rows
+
+
+def after_each_decaying(
+    row: Array, generator: Array, durations: Array, budget: Budget
+) -> tuple[Array, Array]:
+    """`after_each` for a generator that loses mass: the rows, and the logarithm of each one's unit.
+
+    Here exp(A) itself is squared, and scaled up each time, since exp(A) - I would round it to 0.
+    """
+    squarings = _squarings(durations[-1] * generator, 1e-10, budget)
+    small = generator * (durations[-1] * 0.5**squarings)
+    rows, units = _remainders(row, small, durations, squarings)
+    matrix = np.eye(len(row)) + next(_ladder(small, 0, keep=False))
+    logs, log_scale = np.zeros(len(durations)), 0.0
+    for _ in range(squarings + 1):
+        units, digit = np.divmod(units, 2)
+        if (chosen := digit == 1).any():
+            moved = rows[chosen] @ matrix
+            sizes = np.abs(moved).max(axis=1) + _TINY
+            rows[chosen] = moved / sizes[:, None]
+            logs[chosen] += log_scale + np.log(sizes)
+        matrix = matrix @ matrix
+        matrix /= (size := np.abs(matrix).max() + _TINY)
+        log_scale = 2 * log_scale + math.log(size)
+    return rows, logs
+
+
+def _remainders(row: Array, small: Array, durations: Array, squarings: int) -> tuple[Array, Array]:
+    """Each duration in whole units of the shortest root, and the row after the rest of it."""
+    units, rest = np.divmod(durations / durations[-1] * 2.0**squarings, 1)
+    rows = np.tile(row, (len(durations), 1))
+    for order in (4, 3, 2, 1):
+        rows = row + (rest / order)[:, None] * (rows @ small)
+    return rows, units
 
 
 def _squarings(matrix: Array, tolerance: float, budget: Budget) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import dropwhile
 from typing import TypeVar
 
@@ -58,6 +59,28 @@ class Survey:
         self.speeds = np.abs(self.velocities).max(axis=1)
         self.slopes = (self.velocities[:, 1:] - self.velocities[:, :-1]) / _PROBE_GAPS
 
+    @cached_property
+    def potentials(self) -> Array:
+        """size * V at the probes inside (0, 1), from 0 at the first: a row for each sample time."""
+        x = PROBES[1:-1]
+        slopes = -self.sizes[:, None] * self.velocities[:, 1:-1] / (x * (1 - x))
+        return np.pad(
+            (slopes[:, 1:] + slopes[:, :-1]) / 2 * _PROBE_GAPS[1:-1], ((0, 0), (1, 0))
+        ).cumsum(axis=1)
+
+    @cached_property
+    def least_rise(self) -> Array:
+        """The potential that rises as slowly as the model's ever does, at each frequency."""
+        return np.append(0, np.diff(self.potentials).min(axis=0).cumsum())
+
+    @cached_property
+    def inflows(self) -> np.ndarray:
+        """Whether mass leaves 0, and whether it leaves 1: a row for each sample time."""
+        return np.abs(self.velocities[:, [0, -1]]) > _ROUND_OFF * self.speeds[:, None]
+
+    def ever_leaves(self, end: int) -> bool:
+        return bool(self.inflows[:, end].any())
+
     def points_for_layers(self, n: int, outputs: Array, tolerance: float) -> float:
         """The fewest points that see the whole problem: two grids that miss a layer would agree.
 
@@ -91,18 +114,24 @@ class Survey:
         return narrowest
 
     def grids(
-        self, fewest: float, tolerance: float, layer: float = math.inf, end: float = 1.0
+        self,
+        fewest: float,
+        tolerance: float,
+        layer: float = math.inf,
+        end: float = 1.0,
+        most: float = math.inf,
     ) -> list[Grid]:
-        """The grids of at least so many points on which the velocity is smooth enough."""
-        if fewest > POINTS[-2]:
+        """The grids of `fewest` to `most` points on which the velocity is smooth enough."""
+        sizes = [points for points in POINTS if points <= most]
+        if fewest > sizes[-2]:
             raise ConvergenceError(
                 f"forces this strong, or a law this narrow, need about {fewest:.0f} points, and it "
-                f"can check {POINTS[-2]}"
+                f"can check {sizes[-2]}"
             )
-        large_enough = (grid_of(points, layer, end) for points in POINTS if points >= fewest)
+        large_enough = (grid_of(points, layer, end) for points in sizes if points >= fewest)
         grids = list(dropwhile(lambda grid: self._misfit(grid) > tolerance, large_enough))
         if len(grids) < 2:
-            misfit = self._misfit(grid_of(POINTS[-2], layer, end))
+            misfit = self._misfit(grid_of(sizes[-2], layer, end))
             raise ConvergenceError(
                 f"the velocity is not smooth in x, which limits it to {misfit:.1g}"
             )

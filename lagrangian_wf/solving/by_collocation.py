@@ -13,7 +13,7 @@ from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Name
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.collocation import Collocation
-from lagrangian_wf.grids.expansion import Expansion, expansion_of
+from lagrangian_wf.grids.expansion import Expansion, Laws, expansion_of
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.resolution import MAX_TIME, first_agreed
 from lagrangian_wf.model.timeline import just_before
@@ -33,6 +33,22 @@ class Rows(NamedTuple):
     rows: Array
     doubt: float = 0.0
     """Any error that a comparison of the laws would not show."""
+    logs: Array | None = None
+    """Under a condition, ln of each row's unit. A row's total is then the condition's chance."""
+    ends: Array | None = None
+    """The point masses in that unit, where they are known better than from the rows, or nan."""
+
+    def laws(self, expansion: Expansion, block: slice) -> tuple[Laws, Array]:
+        """Those of a block of times, each of mass 1, and the logarithms of their chances."""
+        laws = expansion.laws(self.grid, self.rows[block])
+        if self.logs is None:
+            return laws, np.zeros(len(laws.ends))
+        if self.ends is not None:
+            laws = laws._replace(
+                ends=np.where(np.isnan(self.ends[block]), laws.ends, self.ends[block])
+            )
+        with np.errstate(invalid="ignore", divide="ignore"):  # Noise, which no check will pass.
+            return laws.normalised(), self.logs[block] + np.log(laws.totals())
 
 
 def by_collocation(problem: Problem, budget: Budget) -> Answer:
@@ -84,9 +100,9 @@ def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) ->
             error = fine.doubt
             for powers, block in groups:
                 budget.spend(4 + (block.stop - block.start) / 10, fine.grid.points)
-                expansion = expansion_of(fine.grid.points, powers)
+                expansion = expansion_of(fine.grid, powers)
                 found, errors = _checked(problem, expansion, coarse, fine, block)
-                entries, error = entries + found, max(errors, error)
+                entries, error = entries + found, np.max([errors, error])
                 if not error <= problem.tolerance:
                     break
             yield (fine, entries), error
@@ -116,11 +132,14 @@ def _checked(
     That is their difference from the coarse ones, plus what removing the dips has changed.
     """
     margins = problem.margins[block]
-    raw = expansion.laws(fine.grid, fine.rows[block])
+    (rough, rough_logs), (raw, logs) = coarse.laws(expansion, block), fine.laws(expansion, block)
     laws = raw.non_negative()
-    versions = [expansion.laws(coarse.grid, coarse.rows[block]), raw, laws]
+    versions = [rough, raw, laws]
     summaries = np.array([expansion.summaries(version, margins) for version in versions])
     cdfs = np.array([expansion.cdf_at_edges(version) for version in versions])
+    # Round-off that has outlived a rare condition can take the right shape, but not the right size.
+    if not (np.abs(logs - rough_logs) <= 1e-3 + 1e-6 * np.abs(logs)).all():
+        return [], math.inf
     error = np.maximum(
         np.abs(np.diff(summaries, axis=0)).sum(axis=0).max(),
         np.abs(np.diff(cdfs, axis=0)).sum(axis=0).max() / _CDF_SLACK,
@@ -129,11 +148,13 @@ def _checked(
         return [], float(error) if error > 0 else math.inf
     if not problem.has_many_times:
         return list(map(expansion.distribution, *laws)), float(error)
-    builds = (partial(_distribution, expansion.powers, fine.grid, row) for row in fine.rows[block])
+    builds = (
+        partial(_distribution, expansion.powers, fine, i) for i in range(block.start, block.stop)
+    )
     return list(map(partial(Deferred, keep=False), summaries[-1], builds)), float(error)
 
 
-def _distribution(powers: tuple[float, float], grid: Grid, row: Array) -> Distribution:
-    expansion = expansion_of(grid.points, powers)
-    shapes, ends = expansion.laws(grid, row[None]).non_negative()
+def _distribution(powers: tuple[float, float], rows: Rows, index: int) -> Distribution:
+    expansion = expansion_of(rows.grid, powers)
+    shapes, ends = rows.laws(expansion, slice(index, index + 1))[0].non_negative()
     return expansion.distribution(shapes[0], ends[0])

@@ -22,7 +22,7 @@ def by_cost(problem: Problem) -> Answer:
         except ConvergenceError:
             pass
     # The law may be too narrow for collocation only at first, where particles have little to do.
-    elif (early := _narrow_times(problem)).any() and not early.all():
+    elif (early := narrow_times(problem)).any() and not early.all():
         first, rest = problem.at(problem.times[early]), problem.at(problem.times[~early])
         if _particle_seconds(first) + _collocation_seconds(rest) < seconds:
             return interleaved(early, by_cost(first), by_cost(rest))
@@ -35,7 +35,7 @@ def by_cost(problem: Problem) -> Answer:
             raise failure from None
 
 
-def _narrow_times(problem: Problem) -> np.ndarray:
+def narrow_times(problem: Problem) -> np.ndarray:
     """The output times up to the last at which the law is narrow, to within a factor of 2."""
     times = problem.times
     first = 0

@@ -1,6 +1,7 @@
 """`solve`: one door to every method, each of which chooses its resolution and checks its answer."""
 
 from collections import Counter
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -17,9 +18,11 @@ from lagrangian_wf.results.summary import Margin, no_margin
 from lagrangian_wf.solving.by_collocation import by_collocation
 from lagrangian_wf.solving.by_cost import by_cost
 from lagrangian_wf.solving.by_particles import by_particles
+from lagrangian_wf.solving.conditions import CONDITIONS, conditioned
 from lagrangian_wf.solving.problem import Answer, Problem
 
 Method: TypeAlias = Literal["particles", "spectral", "auto"]
+Given: TypeAlias = Literal["fixed", "lost", "present", "segregating"] | None
 
 METHODS = ("particles", "spectral", "auto")
 TIGHTEST, LOOSEST = 1e-8, 0.1  # The range of `tolerance`. Tighter, round-off has its say.
@@ -31,6 +34,7 @@ def solve(
     times: ArrayLike,
     tolerance: float = 1e-5,
     method: Method = "particles",
+    given: Given = None,
 ) -> Solution:
     """The distribution of the allele's frequency over time, loss and fixation included.
 
@@ -49,6 +53,10 @@ def solve(
     method : {"particles", "spectral", "auto"}
         Moving particles take any model. The spectral method is far quicker where the law is
         smooth. "auto" takes whichever it expects to be cheaper, and the other if that fails.
+    given : {"fixed", "lost", "present", "segregating"}, optional
+        Count only the histories in which the allele is fixed or lost in the end, or in which it is
+        not lost, or neither lost nor fixed, at each output time. The tolerance then holds for that
+        law, however rare they are. A start at 0, given fixation, stands for a new mutation.
 
     Returns
     -------
@@ -66,12 +74,18 @@ def solve(
     >>> lwf.solve(energy, initial=0.4, times=[1.0], method="auto").fixed.round(4)
     array([0.7027])
     """
-    return solve_with_margin(energy, initial, times, tolerance, method, no_margin)
+    return solve_with_margin(energy, initial, times, tolerance, method, given, no_margin)
 
 
 @one_blas_thread
 def solve_with_margin(
-    energy: Term, initial: Initial, times: ArrayLike, tolerance: float, method: str, margin: Margin
+    energy: Term,
+    initial: Initial,
+    times: ArrayLike,
+    tolerance: float,
+    method: str,
+    given: str | None,
+    margin: Margin,
 ) -> Solution:
     """`solve`, whose tolerance then also speaks for the mass within a `margin` of each end."""
     energy, times = as_energy(energy), output_times("times", times)
@@ -79,11 +93,14 @@ def solve_with_margin(
         number("tolerance", tolerance, TIGHTEST, LOOSEST),
         one_of("method", method, METHODS),
     )
-    start, distinct = as_distribution(initial), np.unique(np.append(0.0, times))
-    later = Answer([], [], 0.0, Counter())
-    if len(distinct) > 1:
-        events = timeline(energy, float(times[-1]))
-        later = _answer(Problem(energy, start, distinct[1:], events, tolerance, margin), method)
+    given, distinct = one_of("given", given, CONDITIONS), np.unique(np.append(0.0, times))
+    later_times = distinct[1:] if times[-1] else np.array([np.finfo(float).eps])
+    events = timeline(energy, float(later_times[-1]))
+    problem = Problem(energy, as_distribution(initial), later_times, events, tolerance, margin)
+    plainly = partial(_answer, method=method)
+    at_first, afterwards = conditioned(problem, given, method, plainly)
+    later = afterwards() if times[-1] else Answer([], [], 0.0, Counter())
+    start = problem.initial if times[0] else at_first()
     entries, methods = [start, *later.entries], ["initial", *later.methods]
     places = distinct.searchsorted(times).tolist()
     return Solution(
@@ -91,7 +108,7 @@ def solve_with_margin(
         [entries[i] for i in places],
         error_estimate=later.error,
         stats={"runs": 0, "particles": 0, **later.work, "methods": [methods[i] for i in places]},
-        model=energy.describe(),
+        model=energy.describe() | ({"given": given} if given else {}),
     )
 
 

@@ -22,8 +22,8 @@ from lagrangian_wf.particles.adaptive.start import first_mesh, sliced
 from lagrangian_wf.particles.loop import Loop
 from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.results.distribution import Distribution
-from lagrangian_wf.results.solution import Entry, distribution_of
-from lagrangian_wf.results.summary import Margin
+from lagrangian_wf.results.solution import Deferred, Entry, distribution_of
+from lagrangian_wf.results.summary import Margin, summary_of
 from lagrangian_wf.solving.problem import Problem
 
 MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the fixation threshold.
@@ -85,7 +85,16 @@ class Runs:
             now = end
         move_particles(times)
         entries, methods = zip(*(found[t] for t in times.tolist()), strict=True)
-        return Run(list(entries), list(methods))
+        return Run(list(map(self._weighted, entries, times.tolist())), list(methods))
+
+    def _weighted(self, entry: Entry, t: float) -> Entry:
+        if (weighted := self.problem.weighted) is None:
+            return entry
+        d = weighted(distribution_of(entry), t)
+        if isinstance(entry, Distribution):
+            return d
+        summary = summary_of(d, self.problem.margin(t))
+        return Deferred(summary, lambda: weighted(entry.build(), t), entry.keep)
 
     @cached_property
     def _jumping(self) -> list[Term]:

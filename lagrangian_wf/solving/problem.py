@@ -1,6 +1,7 @@
 """What every method is asked, and what it answers."""
 
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -27,6 +28,8 @@ class Problem:
     events: Timeline
     tolerance: float
     margin: Margin = no_margin
+    weighted: Callable[[Distribution, float], Distribution] | None = None
+    """Takes the law at a time to the one under a condition, if there is one."""
 
     @property
     def until(self) -> float:

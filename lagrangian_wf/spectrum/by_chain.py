@@ -28,7 +28,7 @@ def spectra(survey: Survey, n: int, time: float, tolerance: float) -> Iterator[t
     def level(factor: int) -> Array:
         energy = with_ramps(survey.energy, jumping, _RAMP / (_NODES * factor))
         x = spread_nodes(survey.energy, 0.0, _NODES * factor)
-        masses = np.pad(site_density(energy, x[1:-1]) * dual_widths(x), 1)
+        masses: Array = np.pad(site_density(energy, x[1:-1]) * dual_widths(x), 1)
         for start, end in pairwise(stops if time else []):
             steps = factor * max(_STEPS // (len(stops) // 8 + 1), 1)
             budget.spend_seconds(steps * (1e-4 + 3e-7 * len(x)))

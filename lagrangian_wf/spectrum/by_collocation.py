@@ -10,7 +10,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.integrate import cumulative_trapezoid
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.grids.chebyshev import Grid
@@ -30,15 +29,14 @@ _INSIDE = PROBES[1:-1]
 
 def spectra(survey: Survey, n: int, time: float, tolerance: float) -> Iterator[tuple[Array, float]]:
     """Classes 1 to n - 1 on ever finer grids, each with the relative error of its time steps."""
-    potentials = _potentials(survey)
-    end = _reach(potentials)
+    end = _reach(survey)
     slopes = np.abs(survey.slopes[:, PROBES[:-1] < end]).max(axis=1)
     strength = end * max((survey.sizes * slopes).max(), 1.0)
     layer, fewest = math.inf, max(math.sqrt(10 * strength) + 12, 24)
     if strength > _THIN:
         layer, fewest = 4.0 ** -round(math.log(strength / 8, 4)), 6 * math.log(strength)
     grids = survey.grids(fewest, tolerance, layer, end)
-    first = potentials[0, end >= _INSIDE]
+    first = survey.potentials[0, end >= _INSIDE]
     rims = np.minimum(np.maximum.accumulate(first), np.maximum.accumulate(first[::-1])[::-1])
     for solver in survey.solvers(grids, tolerance, Budget(), _WithInflux):
         row = _by_wright(solver) if (rims - first).max() > _DEEP_WELL else _equilibrium(solver)
@@ -69,23 +67,15 @@ class _WithInflux(Collocation):
         return _classes(self.grid, 30)
 
 
-def _potentials(survey: Survey) -> Array:
-    """size * V at the probes inside, from 0 at the first: a row for each sample time."""
-    slopes = -survey.sizes[:, None] * survey.velocities[:, 1:-1] / (_INSIDE * (1 - _INSIDE))
-    return cumulative_trapezoid(slopes, _INSIDE, initial=0)
-
-
-def _reach(potentials: Array) -> float:
+def _reach(survey: Survey) -> float:
     """A frequency beyond which there is never a site to speak of, or else 1.
 
     The interval is cut there, which leaves out a layer at 1 that would cost many points.
     """
-    # Under a changing model, the slowest rise at each frequency bounds them all.
-    rise = np.append(0, np.diff(potentials).min(axis=0).cumsum())
-    cut = int((rise > _UNREACHED).argmax())
+    cut = int((survey.least_rise > _UNREACHED).argmax())
     # A well further on fills in the end, however rare the sites that reach it. Wright's density
     # there goes as exp(-V) times the chance of loss, which the highest rim ahead sets.
-    first = potentials[0]
+    first = survey.potentials[0]
     thinning = first + first.max() - np.maximum.accumulate(first[::-1])[::-1]
     is_empty = cut and _INSIDE[cut] < 0.5 and thinning[cut:].min() > _UNREACHED - 10
     return float(_INSIDE[cut]) if is_empty else 1.0

@@ -80,11 +80,10 @@ def _compared(spectra: Iterator[tuple[Array, float]]) -> Iterator[tuple[Array, f
 
 
 def _refuse_inflow(survey: Survey) -> None:
-    for i in np.flatnonzero(survey.velocities[:, [0, -1]].any(axis=1)):
-        if any(survey.energy.inflow(survey.times[i])):
-            text = (
-                "{energy} is {model}, which has recurrent mutation or migration at {when}. In a "
-                "spectrum each site mutates once, at the rate {theta}, and a lost allele stays "
-                "lost; leave those terms out, or follow one locus with {solve}"
-            )
-            raise ValueError(Message(text, model=survey.energy, when=Time(survey.times[i])))
+    for i in np.flatnonzero(survey.inflows.any(axis=1)):
+        text = (
+            "{energy} is {model}, which has recurrent mutation or migration at {when}. In a "
+            "spectrum each site mutates once, at the rate {theta}, and a lost allele stays lost; "
+            "leave those terms out, or follow one locus with {solve}"
+        )
+        raise ValueError(Message(text, model=survey.energy, when=Time(survey.times[i])))

@@ -17,7 +17,7 @@ def assert_close(spectrum, expected, share=1e-6):
 
 
 def from_density(density, n):
-    """The classes of a density of sites, given as x(1-x) f at x and 1 - x, by the trapezoid rule."""
+    """The classes of a density of sites, given as x(1-x) f at x and 1 - x, by trapezoids."""
     z = np.linspace(-35, 35, 7001)
     x, rest = special.expit(z), special.expit(-z)
     return stats.binom.pmf(np.arange(1, n)[:, None], n, x) @ density(x, rest) * (z[1] - z[0])
@@ -93,7 +93,7 @@ def test_a_history_of_steps_and_of_growth_follows_the_coalescent():
 
 
 def test_strong_selection_through_a_change_in_size_is_never_negative():
-    """Sites this rare never meet, so a fivefold size takes singletons from n / |gamma| to 5 times."""
+    """Sites this rare never meet, and soon follow Wright's density at the new size."""
     energy = lwf.Drift(lwf.Steps([0, 0.01], [1, 5])) + lwf.Selection(-1e5)
     spectrum = lwf.frequency_spectrum(energy, 1000, 0.05)
     assert_close(spectrum, 5 * from_density(lambda x, _: np.exp(-5e5 * x), 1000))

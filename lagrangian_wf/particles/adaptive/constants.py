@@ -57,6 +57,8 @@ NEGLIGIBLE_MASS = 1e-11
 THRESHOLD_SHARE = 1e-4
 # ...and at least this, where the gaps near 1 run out of digits.
 MIN_THRESHOLD = 1e-11
+# At 1 it is at least this * N, so that the gaps just outside it have three digits.
+ROOM_AT_ONE = 5e-14
 
 # --- Remeshing (remeshing.py, slices.py) -----------------------------------------------------
 # The slices are examined once in so many steps. More often costs more and gains nothing.

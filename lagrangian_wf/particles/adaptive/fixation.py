@@ -12,6 +12,7 @@ from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.particles.adaptive.constants import (
     MIN_THRESHOLD,
     NEGLIGIBLE_MASS,
+    ROOM_AT_ONE,
     THRESHOLD_SHARE,
 )
 from lagrangian_wf.particles.fixation import FixationManager
@@ -88,6 +89,8 @@ class PressureFixation(FixationManager):
         threshold = min(self.threshold, max(THRESHOLD_SHARE * k / size, MIN_THRESHOLD))
         inertia = masses / k
         low = _front(inertia, y, k * inflow[0], min_pressure, threshold)
+        # Gaps are about 1 / N of the distance from the end, and near 1 they need some digits too.
+        threshold = max(threshold, min(ROOM_AT_ONE * len(masses), self.threshold))
         high = _front(inertia[::-1], 1 - y[::-1], k * inflow[1], min_pressure[::-1], threshold)
         if low.held + high.held < len(masses):
             return low, high

@@ -39,6 +39,7 @@ class Remesher:
     - It leaves the time as it is.
     - No mass is negative, and the total stays the same.
     - The particles stay in [0, 1] and in order, and meet only on an end.
+    - The particles before `free` sit at 0, and those after it at 1.
 
     Parameters
     ----------

@@ -1,0 +1,179 @@
+"""`given="fixed"` and `given="lost"`: conditions on where the allele ends up.
+
+Under constant parameters, or drift alone, that is another diffusion, which any method solves. If
+the forces change, so does the chance u(x, t) of the fate. It is then found by going back in time
+from a horizon, and the law is the plain one times u.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from itertools import pairwise
+
+import attrs
+import numpy as np
+from scipy.special import expit
+
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._messages import Message, Time
+from lagrangian_wf.grids.collocation import Collocation
+from lagrangian_wf.grids.forward_backward import Passes, log_interpolant
+from lagrangian_wf.grids.resolution import Survey, first_agreed
+from lagrangian_wf.model.energy import Drift, EnergyFunctional
+from lagrangian_wf.model.held import held_at
+from lagrangian_wf.model.timeline import just_before, timeline
+from lagrangian_wf.model.timescales import crossing_time
+from lagrangian_wf.results.distribution import Distribution, from_atoms
+from lagrangian_wf.results.weighting import weighted
+from lagrangian_wf.solving.problem import Answer, Problem
+from lagrangian_wf.solving.rare import families, rare_laws, smoothed_rows
+from lagrangian_wf.theory.conditioning import GivenFate
+from lagrangian_wf.theory.landscape import End
+
+FATES = ("lost", "fixed")  # At the ends 0 and 1.
+NEW_MUTATION = 1e-14  # A start this near an end is the limit, to any tolerance.
+_COMPARED = expit(np.linspace(-16, 16, 65))  # Where two versions of ln u must agree.
+_MOST_DOUBLINGS = 12
+
+LogChance = Callable[[Array], Array]
+
+
+def is_time_free(energy: EnergyFunctional) -> bool:
+    """Whether the chance of a fate depends on the frequency alone."""
+    return all(type(term) is Drift for term in energy.terms) or energy.is_constant()
+
+
+def is_certain(energy: EnergyFunctional, end: End, t: float) -> bool:
+    """Whether the model of time t, kept for ever, leads to `end` from anywhere. Raises if never."""
+    inflow = energy.inflow(t)
+    if inflow[end]:
+        text = (
+            "{given} is {fate!r}, but {model} has recurrent mutation or migration away from "
+            "{end}{when}, so the allele is never {fate} for good; leave that term out, or ask for "
+            "the law given 'present' or 'segregating'"
+        )
+        when = Message(" at {time}", time=Time(t)) if t else ""
+        raise ValueError(Message(text, fate=FATES[end], model=energy, end=end, when=when))
+    return inflow[1 - end] > 0
+
+
+def transformed(problem: Problem, end: End) -> tuple[Problem, float]:
+    """The diffusion given its fate, if the model `is_time_free`, and ln of the fate's chance."""
+    pull = GivenFate(problem.energy, end)
+    start, log_chance = weighted(problem.initial, pull.log_chance)
+    return attrs.evolve(
+        problem, energy=problem.energy + pull, initial=start, weighted=None
+    ), log_chance
+
+
+@attrs.define(slots=False)
+class ChangingFate:
+    """The condition of reaching `end`, under forces that change."""
+
+    problem: Problem
+    end: End
+
+    def applied(self, d: Distribution, t: float) -> tuple[Distribution, float]:
+        """The law under the condition, and how many times its own share any mass may now count."""
+        log_weight = self._log_chances[t]
+        result, log_chance = weighted(d, log_weight)
+        reach = np.r_[d.cells.edges[[0, -1]], [0.0] * (d.lost > 0), [1.0] * (d.fixed > 0)]
+        excess = log_weight(reach).max() - log_chance if log_chance > -np.inf else np.inf
+        return result, math.exp(min(excess, 700))
+
+    def on_grids(self, problem: Problem) -> Answer:
+        if problem.initial.mean == 1 - self.end and not self._horizon[0].ever_leaves(1 - self.end):
+            start = from_atoms(np.array([abs(1 - self.end - NEW_MUTATION)]), np.ones(1))
+            problem = attrs.evolve(problem, initial=start)
+        survey, last = self._horizon
+        times = np.union1d([0.0, survey.ends[-1]], problem.times)
+        rows_by = partial(smoothed_rows, problem, times, partial(_at_last, len(times), last))
+        return rare_laws(problem, survey, rows_by)
+
+    @cached_property
+    def _log_chances(self) -> dict[float, LogChance]:
+        """ln u at time 0 and at each output time."""
+        times = np.append(0.0, self.problem.times)
+        return dict(zip(times.tolist(), self._going_back(*self._horizon, times), strict=True))
+
+    @cached_property
+    def _horizon(self) -> tuple[Survey, LogChance]:
+        """The model up to a time after which nothing matters, and ln u at that time."""
+        energy, until = self.problem.energy, self.problem.until
+        horizon = max([until, *energy.jumps()])
+        if energy.is_stepwise():
+            return self._kept_from(horizon)
+        # A function of time may go on changing. Look ahead until what is still segregating by
+        # then could not change u, whatever became of it; or until u has long stopped changing.
+        at_until, ahead, before = (
+            np.array([until]),
+            2 * crossing_time(energy, just_before(horizon)),
+            None,
+        )
+        for _ in range(_MOST_DOUBLINGS):
+            survey, last = self._kept_from(horizon + ahead)
+            (chance,) = self._going_back(survey, last, at_until)
+            now = chance(_COMPARED)
+            has_settled = (
+                before is not None and np.abs(now - before).max() < self.problem.tolerance / 4
+            )
+            if has_settled and (
+                ahead > 16 * max(until, energy.size(0.0)) or self._is_over(survey, last, now)
+            ):
+                return survey, last
+            ahead, before = 2 * ahead, now
+        text = (
+            "the chance of being {fate} still depends on what {model} does after {time}; give the "
+            "changing parameters as Steps whose last value is a number"
+        )
+        raise ConvergenceError(
+            Message(text, fate=FATES[self.end], model=energy, time=Time(horizon + ahead))
+        )
+
+    def _is_over(self, survey: Survey, last: LogChance, log_chances: Array) -> bool:
+        """Whether next to none of the histories with this fate still segregate at the horizon."""
+
+        def still_segregating(x: Array) -> Array:
+            with np.errstate(divide="ignore"):
+                return last(x) + np.log(4 * x * (1 - x))
+
+        (rest,) = self._going_back(
+            survey, still_segregating, np.array([self.problem.until]), against=log_chances
+        )
+        return bool((rest(_COMPARED) - log_chances).max() < math.log(self.problem.tolerance / 4))
+
+    def _kept_from(self, horizon: float) -> tuple[Survey, LogChance]:
+        energy = self.problem.energy
+        survey = Survey(energy, timeline(energy, horizon), horizon)
+        if is_certain(energy, self.end, horizon):
+            return survey, np.zeros_like
+        return survey, GivenFate(held_at(energy, horizon), self.end).log_chance
+
+    def _going_back(
+        self, survey: Survey, last: LogChance, wanted: Array, against: Array | float = -np.inf
+    ) -> list[LogChance]:
+        """ln u at the `wanted` times, accurate relative to itself or to exp(`against`)."""
+        times, tolerance = np.union1d(wanted, survey.ends[-1:]), self.problem.tolerance / 8
+        evidence = partial(_at_last, len(times), last)
+
+        def versions(solvers: Iterator[Collocation]) -> Iterator[tuple[list[LogChance], Array]]:
+            for solver in solvers:
+                functions = list(Passes(solver, times, evidence).backward())[::-1][: len(wanted)]
+                chances = [log_interpolant(solver, function) for function in functions]
+                yield chances, np.logaddexp([chance(_COMPARED) for chance in chances], against)
+
+        failure = ConvergenceError()
+        for solvers, _ in families(
+            survey, survey.points_for_layers(2, times[-1:], tolerance), tolerance
+        ):
+            compared = ((b[0], np.abs(a[1] - b[1]).max()) for a, b in pairwise(versions(solvers)))
+            try:
+                return first_agreed(compared, tolerance, 1)[0]
+            except ConvergenceError as error:
+                failure = error
+        raise failure
+
+
+def _at_last(times: int, log_chance: LogChance, x: Array) -> Array:
+    """Evidence at the last of so many times, and at no other."""
+    return np.vstack([np.zeros((times - 1, len(x))), log_chance(x)])

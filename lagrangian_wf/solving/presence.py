@@ -1,0 +1,100 @@
+"""`given="present"` and `given="segregating"`: leaving out the point masses at each output time."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+from scipy.special import logsumexp
+
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf.grids.collocation import Collocation
+from lagrangian_wf.grids.differences import Differences
+from lagrangian_wf.grids.survival import survivors
+from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.results.cells import Cells
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.solution import summaries_of
+from lagrangian_wf.results.summary import FIXED
+from lagrangian_wf.solving.by_collocation import Rows
+from lagrangian_wf.solving.by_cost import by_cost
+from lagrangian_wf.solving.fate import transformed
+from lagrangian_wf.solving.problem import Answer, Problem
+from lagrangian_wf.solving.rare import as_rows, rare_laws
+
+_HIGH_BARRIER = 12.0  # In size * V. Fixation over a higher one is near collocation's round-off.
+
+
+@attrs.define(slots=False)
+class Presence:
+    """The condition that the allele is not lost, and with `segregating` not fixed either."""
+
+    segregating: bool
+
+    def applied(self, d: Distribution, t: float) -> tuple[Distribution, float]:
+        """The law under the condition, and how many times its own share any mass may now count."""
+        fixed = 0.0 if self.segregating else d.fixed
+        chance = d.cells.masses.sum() + sum(spike.mass for spike in d.spikes) + fixed
+        if not chance > 1e-300:
+            return d, np.inf
+        at_0, at_1 = (attrs.evolve(spike, mass=spike.mass / chance) for spike in d.spikes)
+        cells = Cells(d.cells.edges, d.cells.shapes / chance)
+        return Distribution(fixed=fixed / chance, cells=cells, spikes=(at_0, at_1)), 1 / chance
+
+    def on_grids(self, problem: Problem) -> Answer:
+        return rare_laws(problem, problem.survey, _Survivors(problem, self.segregating))
+
+
+@attrs.define(slots=False)
+class _Survivors:
+    problem: Problem
+    segregating: bool
+
+    def __call__(self, solver: Collocation) -> Rows:
+        problem, survey = self.problem, self.problem.survey
+        absorbs = [not survey.ever_leaves(end) for end in (0, 1)]
+        apart = (
+            not (self.segregating or isinstance(solver, Differences))
+            and all(absorbs)
+            and not problem.initial.fixed
+            and (survey.least_rise - np.minimum.accumulate(survey.least_rise)).max() > _HIGH_BARRIER
+        )
+        kept = np.ones(solver.grid.points, dtype=bool)
+        kept[0], kept[-1] = not absorbs[0], not (absorbs[1] and (self.segregating or apart))
+        vectors = survivors(solver, solver.grid.row_of(problem.initial), problem.times, kept)
+        rows = as_rows(solver, vectors, solver.time_error)
+        flowing = np.array([problem.energy.inflow(just_before(t)) for t in problem.times]) > 0
+        ends = np.where(flowing | [False, not self.segregating], np.nan, 0.0)
+        if apart and rows.logs is not None:
+            ends[:, 1] = self._fixed_mass(rows.logs)
+        return rows._replace(ends=ends)
+
+    def _fixed_mass(self, logs: Array) -> Array:
+        """In the units of the rows, where fixation is too rare for them to tell.
+
+        It is the chance of fixation in the end, times that of being fixed by now given that.
+        """
+        matters = self._log_bound - logs > np.log(self.problem.tolerance) - 10
+        if not matters.any():
+            return np.zeros(len(logs))
+        if not self.problem.energy.is_constant():
+            raise ConvergenceError("fixation is too rare for collocation")
+        log_chance, by_now = self._given_fixation
+        return by_now * np.exp(np.minimum(log_chance - logs, 500))
+
+    @cached_property
+    def _log_bound(self) -> float:
+        """Above ln P(fixation), which is about minus the least rise of the potential ahead."""
+        least = self.problem.survey.least_rise
+        behind = np.maximum.accumulate(least)
+        x, weights = self.problem.initial.quadrature(0.01)
+        above = behind[PROBES[1:-1].searchsorted(x).clip(0, len(least) - 1)]
+        # The peak of e^V is no narrower than 1 / V'. The trapezoids are within a few per cent.
+        steepest = np.log1p(np.abs(np.diff(least) / np.diff(PROBES[1:-1])).max())
+        return float(logsumexp(0.95 * (above - least.max()), b=weights * x) + steepest + 1)
+
+    @cached_property
+    def _given_fixation(self) -> tuple[float, Array]:
+        problem, log_chance = transformed(self.problem, 1)
+        entries = by_cost(attrs.evolve(problem, tolerance=problem.tolerance / 4)).entries
+        return log_chance, summaries_of(entries, problem.margins)[:, FIXED]
