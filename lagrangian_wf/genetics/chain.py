@@ -15,7 +15,8 @@ from lagrangian_wf.results.sampling import binomial_mixture, binomial_table, sam
 from lagrangian_wf.results.solution import Solution
 
 MAX_SIZE = 2500  # Diploids. The transition matrix then takes 200 MB.
-_MAX_GENERATIONS = 1_000_000  # Takes a minute in the smallest populations.
+MAX_COPIES = 2 * MAX_SIZE
+MAX_GENERATIONS = 1_000_000  # Takes a minute in the smallest populations.
 _MAX_WORK = 1e12  # Transition probabilities, over all generations: some ten minutes.
 
 
@@ -30,13 +31,16 @@ def run_chain(
 
     Generation 0 is `initial` as given, whether or not it is a whole number of copies.
     """
-    start, wanted = as_distribution(initial), _whole(output_times("generations", generations))
-    sizes, kept = _sizes(copies, wanted[-1]), set(wanted)
+    start, wanted = (
+        as_distribution(initial),
+        whole_generations(output_times("generations", generations)),
+    )
+    sizes, kept = checked_sizes(copies, wanted[-1]), set(wanted)
     saved: dict[int, Distribution] = {0: start}
     x, masses = start.quadrature(sample_resolution(max(sizes, default=1)))
     draw = _Sampler()
     for generation, n in enumerate(sizes):
-        masses = draw(_checked(expected(x, generation), x, generation), masses, n)
+        masses = draw(checked_chances(expected(x, generation), x, generation), masses, n)
         # Vanishing probabilities are dropped, since arithmetic on subnormal floats is slow.
         masses = np.where(masses > 1e-280, masses, 0) / masses.sum()
         x = np.arange(n + 1) / n
@@ -64,29 +68,32 @@ class _Sampler:
         return masses @ self._matrix
 
 
-def _whole(generations: Array) -> list[int]:
+def whole_generations(generations: Array) -> list[int]:
     """Whole numbers, from floats that may be a rounding error off them, as 0.07 * 100 is."""
     whole = generations.round()
-    bad = ~np.isclose(generations, whole, rtol=1e-12, atol=1e-9) | (whole > _MAX_GENERATIONS)
+    bad = ~np.isclose(generations, whole, rtol=1e-12, atol=1e-9) | (whole > MAX_GENERATIONS)
     if bad.any():
         text = "{generations} holds {value}; for the chain, give whole numbers from 0 to {most}"
-        raise ValueError(Message(text, value=generations[bad][0], most=_MAX_GENERATIONS))
+        raise ValueError(Message(text, value=generations[bad][0], most=MAX_GENERATIONS))
     return [int(generation) for generation in whole]
 
 
-def _sizes(copies: Callable[[int], int], last: int) -> list[int]:
-    """The copies in generations 1 to `last`, all checked before any work is done."""
-    sizes, work = [], 0
+def checked_sizes(copies: Callable[[int], int], last: int, cost: float = 1) -> list[int]:
+    """The copies in generations 1 to `last`, all checked before any work is done.
+
+    `cost` is that of a transition probability, relative to the plain chain.
+    """
+    sizes, work = [], 0.0
     for generation in range(1, last + 1):
         n = copies(generation)
-        if not 1 <= n <= 2 * MAX_SIZE:
+        if not 1 <= n <= MAX_COPIES:
             text = (
                 "{size} comes to {n:,} gene copies in generation {generation}; give from 1 to "
                 "{most} diploids or twice as many haploids, or use the diffusion for more"
             )
             raise ValueError(Message(text, n=n, generation=generation, most=MAX_SIZE))
         sizes.append(n)
-        if (work := work + n * n) > _MAX_WORK:
+        if (work := work + cost * n * n) > _MAX_WORK:
             text = (
                 "{generations} reaches {last}, too many for a chain of this size; give at most "
                 "{most}, or use the diffusion"
@@ -95,8 +102,10 @@ def _sizes(copies: Callable[[int], int], last: int) -> list[int]:
     return sizes
 
 
-def _checked(chances: Array, x: Array, generation: int) -> Array:
+def checked_chances(chances: Array, x: Array, generation: int) -> Array:
     """The expected frequencies, which only round-off may take outside [0, 1]."""
+    if chances.min() >= 0 and chances.max() <= 1:
+        return chances
     outside = ~(np.abs(chances - 0.5) <= 0.5 + 1e-12)
     if outside.any():
         text = (

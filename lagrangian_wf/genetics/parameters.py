@@ -153,6 +153,10 @@ class Parameters:
     def _checks(self) -> dict[str, Check]:
         return _HAPLOID_CHECKS if self.ploidy == 1 else CHECKS
 
+    @property
+    def _may_leave_an_end(self) -> bool:
+        return bool(self.gain or self.loss or self.migration or self.terms)
+
     def _at(self, name: str, generation: float) -> float:
         return value_at(getattr(self, name), generation, name, self._checks[name])
 

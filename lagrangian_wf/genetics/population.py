@@ -15,10 +15,13 @@ from lagrangian_wf._base import Array, output_times
 from lagrangian_wf._messages import Message, rewording
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.chain import run_chain
+from lagrangian_wf.genetics.conditioned_chain import run_conditioned_chain
+from lagrangian_wf.genetics.conditions import Condition, Given
 from lagrangian_wf.genetics.demes import DemeSizes, read_deme
 from lagrangian_wf.genetics.diffusion import energy_of
 from lagrangian_wf.genetics.parameters import Parameters
 from lagrangian_wf.genetics.scaling import in_generations
+from lagrangian_wf.genetics.simulation import DiffusionFate, Simulation
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.results.fitting import Initial
 from lagrangian_wf.results.solution import Solution, summaries_of
@@ -166,7 +169,9 @@ class Population(Parameters):
         """
         return self._evolve(initial, generations, tolerance, method, no_margin)
 
-    def evolve_discrete(self, initial: Initial, generations: ArrayLike) -> Solution:
+    def evolve_discrete(
+        self, initial: Initial, generations: ArrayLike, given: Given | None = None
+    ) -> Solution:
         """The same by the Wright-Fisher chain, which is exact but takes at most 5000 copies.
 
         Each generation has selection, mutation, migration and `terms`, in that order, and then
@@ -180,6 +185,10 @@ class Population(Parameters):
             The frequency in generation 0, in any form that `lwf.solve` takes.
         generations : int or list of int
             When to report, in whole generations and in increasing order.
+        given : {"fixed", "lost", "present", "segregating"}, optional
+            Count only the histories in which A is fixed or lost in the end, or else those in which
+            it is present or segregating in the generation reported. That may be however rare.
+            A start at 0, given fixation, is one new copy.
 
         Returns
         -------
@@ -190,11 +199,73 @@ class Population(Parameters):
         --------
         >>> lwf.Population(size=1).evolve_discrete(0.5, [1, 2]).fixed
         array([0.25 , 0.375])
+        >>> lwf.Population(size=1).evolve_discrete(0.5, [1, 2], given="fixed").fixed
+        array([0.5 , 0.75])
         """
         times = self._generations(generations, whole=True)
-        solution = run_chain(self._copies, self._expected_frequency, initial, times)
+        if given is None:
+            solution = run_chain(self._copies, self._expected_frequency, initial, times)
+        else:
+            solution = run_conditioned_chain(Condition(self, given), initial, times)
         _warn(caveats.about_chain(self, times[-1]))
-        return self._labelled(solution, solution.times)
+        return self._labelled(solution, solution.times, given)
+
+    def simulate(
+        self,
+        initial: Initial,
+        generations: ArrayLike,
+        replicates: int = 1,
+        rng: Any = None,
+        given: Given | None = None,
+    ) -> Array:
+        """Random histories of the frequency of A: the chain of `evolve_discrete`, at any size.
+
+        Parameters
+        ----------
+        initial : float or distribution
+            The frequency in generation 0, in any form that `lwf.solve` takes. Each replicate draws
+            its own from a distribution.
+        generations : int or list of int
+            When to report, in whole generations and in increasing order. `range(101)` is every
+            generation up to 100, and `100` is that one alone.
+        replicates : int, default 1
+            The number of independent histories.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+        given : {"fixed", "lost", "present", "segregating"}, optional
+            Draw only histories in which A is fixed or lost in the end, or else is present or
+            segregating in the last of `generations`. A rare condition costs no more than a common
+            one. A start at 0, given fixation, is one new copy. Up to 5000 copies the steps are
+            exact. With more, the condition must be "fixed" or "lost", and unless A is neutral the
+            parameters must be constant, and the steps have the diffusion's error, of order s.
+
+        Returns
+        -------
+        ndarray
+            Frequencies, with a row for each replicate and a column for each of `generations`.
+
+        Examples
+        --------
+        >>> population = lwf.Population(size=100, s=0.02)
+        >>> sweeps = population.simulate(0, [0, 100, 5000], replicates=3, rng=0, given="fixed")
+        >>> sweeps.shape, sweeps[:, 0], sweeps[:, -1]
+        ((3, 3), array([0.005, 0.005, 0.005]), array([1., 1., 1.]))
+        """
+        simulation = Simulation(self, self._generations(generations, whole=True), replicates, rng)
+        caveat = caveats.about_chain(self, simulation.last)
+        if given is None or (condition := Condition(self, given)).is_certain:
+            histories = simulation.plain(initial)
+        elif condition.is_fate and condition.is_neutral:
+            histories = simulation.by_tilting(condition, initial)
+        elif condition.fits(simulation.last):
+            histories = simulation.by_exact_chances(condition, initial)
+        else:
+            with self._own_words():
+                fate = DiffusionFate(condition, self.energy)
+            histories = simulation.by_tilting(condition, initial, fate)
+            caveat = caveats.about_run(self, 0.0)
+        _warn(caveat)
+        return histories
 
     def fixation_probability(self, initial: ArrayLike, log: bool = False) -> Any:
         """The probability that A is fixed in the end, under constant parameters.
@@ -287,10 +358,11 @@ class Population(Parameters):
         """Where a solver's error quotes the scaled model or its time, quote this one's."""
         return rewording(partial(in_generations, self, self.time_unit))
 
-    def _labelled(self, solution: Solution, generations: Array) -> Solution:
-        return attrs.evolve(
-            solution, times=generations, units="generations", model=self._describe()
-        )
+    def _labelled(
+        self, solution: Solution, generations: Array, given: str | None = None
+    ) -> Solution:
+        model = self._describe() | ({"given": given} if given else {})
+        return attrs.evolve(solution, times=generations, units="generations", model=model)
 
 
 def evolve_near_the_ends(
