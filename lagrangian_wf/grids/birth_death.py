@@ -9,6 +9,7 @@ from scipy.special import expit, exprel, logit
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.timescales import pace
 from lagrangian_wf.results.fitting import END
 
@@ -40,6 +41,25 @@ class BirthDeath(NamedTuple):
             return solve(*factors, right, overwrite_b=True)[0][::2]
 
         return apply
+
+
+def extrapolated_step(
+    chain_at: Callable[[float], BirthDeath],
+    masses: Array,
+    start: float,
+    end: float,
+    source: Array | float = 0.0,
+) -> tuple[Array, Array]:
+    """Backward Euler in 1, 2, 3 and 4 parts, extrapolated to order 4: the masses and an error."""
+    results = []
+    for parts in range(1, 5):
+        step, moved = (end - start) / parts, masses
+        for part in range(1, parts + 1):
+            chain = chain_at(min(start + (end - start) * (part / parts), just_before(end)))
+            moved = chain.resolvent(1 / step)(moved / step + source)
+        results.append(moved)
+    fourth, third = np.array([[-1 / 6, 4, -27 / 2, 32 / 3], [0, 2, -9, 8]]) @ results
+    return fourth, fourth - third
 
 
 def spread_nodes(energy: EnergyFunctional, t: float, count: int) -> Array:

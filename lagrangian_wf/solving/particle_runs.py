@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import attrs
@@ -9,7 +10,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf._messages import Message, Time
-from lagrangian_wf.grids.long_time import long_time
+from lagrangian_wf.grids.long_time import long_time, slow_change
 from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
 from lagrangian_wf.model.energy import EnergyFunctional, Term
 from lagrangian_wf.model.timeline import just_before
@@ -28,8 +29,17 @@ from lagrangian_wf.solving.problem import Problem
 
 MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the fixation threshold.
 _NODES_PER_PARTICLE = 8  # Makes the long-time solver about as accurate as the particles.
+_SLOW_CHANGE = 4  # A model changes slowly if each rise or fall takes this many crossing times.
 _RAMP_GAPS = 4  # A jump in x is spread over about this many gaps between particles.
 _SHARES = np.array([0.01, 0.13, 0.37, 0.61, 0.83, 0.99])  # Of a run: in step with no season.
+
+
+class _Stretch(NamedTuple):
+    begin: float
+    handover: float
+    """The time after which the long-time solver gives the results."""
+    end: float
+    is_steady: bool
 
 
 class Run(NamedTuple):
@@ -76,11 +86,20 @@ class Runs:
                 start = distribution_of(found[now][0])
                 add(at, self._by_particles(energy, start, now, at, particles), "particles")
 
-        for begin, handover, end in self._long_stretches:
-            move_particles(np.union1d(times[times <= handover], [begin]))
+        for begin, handover, end, is_steady in self._long_stretches:
+            source, nodes = begin if is_steady else handover, _NODES_PER_PARTICLE * particles
+            move_particles(np.union1d(times[times <= handover], [source]))
             late = np.union1d(times[(times > handover) & (times < end)], [end])
-            start, nodes = distribution_of(found[begin][0]), _NODES_PER_PARTICLE * particles
-            add(late, long_time(energy, begin, start, late, nodes, self.margin), "long-time")
+            start = distribution_of(found[source][0])
+            if is_steady:
+                add(late, long_time(energy, begin, start, late, nodes, self.margin), "long-time")
+            else:
+                stops = [handover, *self.problem.events.between(handover, end).extrema, end]
+                add(
+                    late,
+                    slow_change(energy, stops, start, late, nodes // 2, self.margin),
+                    "long-time",
+                )
             self.work["slow_phases"] += 1
             now = end
         move_particles(times)
@@ -106,20 +125,34 @@ class Runs:
         return terms_with_jumps(self.problem.energy, times)
 
     @cached_property
-    def _long_stretches(self) -> list[tuple[float, float, float]]:
-        """(begin, handover, end) of each constant stretch that outlasts a few crossing times."""
-        energy = self.problem.energy
-        stretches = (
-            (begin, begin + CROSSINGS * crossing_time(energy, begin), end)
-            for begin, end in self.problem.events.steady
-        )
-        return [stretch for stretch in stretches if stretch[1] < stretch[2]]
+    def _long_stretches(self) -> list[_Stretch]:
+        """Where the model is constant for a few crossing times, or changes slowly over many."""
+        energy, events = self.problem.energy, self.problem.events
+
+        def stretch(begin: float, end: float, is_steady: bool) -> _Stretch:
+            return _Stretch(begin, begin + CROSSINGS * crossing_time(energy, begin), end, is_steady)
+
+        steady = [s for bounds in events.steady if (s := stretch(*bounds, True)).handover < s.end]
+        if energy.is_stepwise():
+            return steady
+        taken, slow = {(s.begin, s.end) for s in steady}, []
+        cuts = sorted({0.0, *events.jumps, self.problem.until}.union(*taken))
+        for begin, end in set(pairwise(cuts)) - taken:
+            moments = begin + (end - begin) * _SHARES
+            crossings = (end - begin) * np.mean([1 / crossing_time(energy, t) for t in moments])
+            pieces = len(events.between(begin, end).extrema) + 1
+            if (
+                crossings > _SLOW_CHANGE * (3 + pieces)
+                and (s := stretch(begin, end, False)).handover < end
+            ):
+                slow.append(s)
+        return sorted(steady + slow)
 
     def _by_particles(
         self, energy: EnergyFunctional, start: Distribution, now: float, times: Array, count: int
     ) -> list[Entry]:
         events, longest = self.problem.events, float(times[-1])
-        if not energy.is_stepwise():  # No long-time solver will take over.
+        if not energy.is_stepwise():  # The long-time solver may not take over.
             moments = np.linspace(now, just_before(longest), 5)
             longest = CROSSINGS * max(crossing_time(energy, t) for t in moments)
         stepper = balanced_stepper(count, longest, stops=len(events.jumps))

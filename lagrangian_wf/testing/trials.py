@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 
-import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array, positive, show
+from lagrangian_wf._base import positive, show
 from lagrangian_wf.grids.samples import sample_probabilities
 from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
+from lagrangian_wf.model.held import held_at
 from lagrangian_wf.model.timeline import just_before, timeline
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.particles.adaptive.implicit import BackwardEuler
@@ -86,7 +86,7 @@ def check_term(term: Term, until: float = 1.0) -> None:
     times = [0.0] if energy.is_constant() else sorted({*times, *events.jumps, *events.extrema})
     for t in sorted({times[0], times[-1], max(times, key=lambda t: _steepness(energy, t))}):
         with _blaming(term, f" frozen at t = {t:g}"):
-            _trial_runs(Drift(energy.size(t)) + _Frozen(energy, t))
+            _trial_runs(held_at(energy, t))
 
 
 def _check_formulas_at(energy: EnergyFunctional, times: list[float]) -> None:
@@ -151,32 +151,3 @@ def _blaming(term: Term, when: str = "") -> Iterator[None]:
     except Exception as error:
         problem = error if isinstance(error, AssertionError) else f"{type(error).__name__}: {error}"
         raise AssertionError(f"{EnergyFunctional([term])!r}{when}: {problem}") from error
-
-
-@attrs.frozen
-class _Frozen(Term):
-    """The forces of `term`, for ever as they are at `time`."""
-
-    term: Term
-    time: float
-
-    def velocity(self, x: Array, t: float) -> Array:
-        return self.term.velocity(x, self.time)
-
-    def slope(self, x: Array, t: float) -> Array:
-        return self.term.slope(x, self.time)
-
-    def inflow(self, t: float) -> tuple[float, float]:
-        return self.term.inflow(self.time)
-
-    def potential(self, x: Array, t: float) -> Array:
-        return self.term.potential(x, self.time)
-
-    def gradient(self, x: Array, t: float) -> Array:
-        return self.term.gradient(x, self.time)
-
-    def curvature(self, x: Array, t: float) -> Array:
-        return self.term.curvature(x, self.time)
-
-    def concavity(self, t: float) -> float:
-        return self.term.concavity(self.time)

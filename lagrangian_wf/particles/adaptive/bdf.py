@@ -132,6 +132,10 @@ class BDF(ImplicitStepper):
         if len(past.times) == 1 and (inflow := max(energy.inflow(t))):
             step = max(step, 10 * FIRST_RELEASE / (inflow + 1 / size))
             rate = min(rate, math.sqrt(self.tolerance) / step)
+        # Detail as fine as the run is young shows only in a point mass, which inflow rules out.
+        distances = state.positions[0], 1 - state.positions[-1]
+        if all(flows or far > 0.5 for flows, far in zip(energy.inflow(t), distances, strict=True)):
+            rate = min(rate, fastest_rate(energy, t, math.inf))
         return attrs.evolve(past, next_step=step, scale=FINEST_SCALE / (size * rate))
 
     def _attempt(
