@@ -9,6 +9,7 @@ from lagrangian_wf._version import __version__
 from lagrangian_wf.batch.running import run_batch
 from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.grids.samples import sample_probabilities
+from lagrangian_wf.inference.series import TimeSeries
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
 from lagrangian_wf.model.forces import Force, Migration, Mutation, Selection
 from lagrangian_wf.model.schedules import Steps
@@ -60,6 +61,7 @@ __all__ = [
     "State",
     "Steps",
     "Term",
+    "TimeSeries",
     "TimeStepper",
     "__version__",
     "absorption_time",

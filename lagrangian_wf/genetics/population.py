@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 import attrs
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import Array, output_times
+from lagrangian_wf._base import Array, non_negative, output_times
 from lagrangian_wf._messages import Message, rewording
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.chain import run_chain
@@ -23,10 +23,13 @@ from lagrangian_wf.genetics.parameters import Parameters
 from lagrangian_wf.genetics.scaling import in_generations
 from lagrangian_wf.genetics.simulation import DiffusionFate, Simulation
 from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.held import held_from
 from lagrangian_wf.results.fitting import Initial
 from lagrangian_wf.results.solution import Solution, summaries_of
 from lagrangian_wf.results.summary import NEAR_0, NEAR_1, Margin, no_margin
 from lagrangian_wf.solving.driver import Method, solve_with_margin
+from lagrangian_wf.solving.fate import FATES
+from lagrangian_wf.spectrum.driver import frequency_spectrum
 from lagrangian_wf.theory.absorption import absorption_time, fixation_probability
 
 _collected: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
@@ -141,6 +144,7 @@ class Population(Parameters):
         generations: ArrayLike,
         tolerance: float = 1e-5,
         method: Method = "particles",
+        given: Given | None = None,
     ) -> Solution:
         """The distribution of the frequency of A over time, by the diffusion.
 
@@ -156,6 +160,8 @@ class Population(Parameters):
             The largest absolute error, as in `lwf.solve`.
         method : {"particles", "spectral", "auto"}
             As in `lwf.solve`. "auto" is the quickest.
+        given : {"fixed", "lost", "present", "segregating"}, optional
+            As in `lwf.solve`. For its fate, a Demes model keeps its last parameters for ever.
 
         Returns
         -------
@@ -167,7 +173,7 @@ class Population(Parameters):
         >>> lwf.Population(size=1000, s=0.005).evolve(0.1, [100, 500]).mean.round(3)
         array([0.153, 0.472])
         """
-        return self._evolve(initial, generations, tolerance, method, no_margin)
+        return self._evolve(initial, generations, tolerance, method, given, no_margin)
 
     def evolve_discrete(
         self, initial: Initial, generations: ArrayLike, given: Given | None = None
@@ -267,6 +273,42 @@ class Population(Parameters):
         _warn(caveat)
         return histories
 
+    def frequency_spectrum(
+        self, n: int = 20, generations: float = 0, theta: float = 1, tolerance: float = 1e-6
+    ) -> Array:
+        """The expected number of sites with k derived copies in a sample of n, for k = 0..n.
+
+        Each derived allele is like A. Before generation 0 the population is at equilibrium.
+
+        Parameters
+        ----------
+        n : int
+            The number of gene copies in the sample.
+        generations : float
+            When it is taken. For a Demes model, the present is generation `start`.
+        theta : float
+            4N times the mutation rate of the whole sequence, or 2N times in haploids, with N the
+            size in generation 0.
+        tolerance : float
+            The largest error of any class, as a share of the largest class.
+
+        Returns
+        -------
+        ndarray
+            Of length n + 1, with 0 at both ends.
+
+        Examples
+        --------
+        >>> growth = lwf.Population(size=lwf.Steps([0, 800], [10_000, 50_000]))
+        >>> growth.frequency_spectrum(n=4, generations=2800).round(3)
+        array([0.   , 1.152, 0.505, 0.333, 0.   ])
+        """
+        (until,) = self._generations(non_negative("generations", generations))
+        with self._own_words():
+            spectrum = frequency_spectrum(self.energy, n, until / self.time_unit, theta, tolerance)
+        _warn(caveats.about_run(self, until))
+        return spectrum
+
     def fixation_probability(self, initial: ArrayLike, log: bool = False) -> Any:
         """The probability that A is fixed in the end, under constant parameters.
 
@@ -325,17 +367,19 @@ class Population(Parameters):
         generations: ArrayLike,
         tolerance: float,
         method: str,
+        given: str | None,
         margin: Margin,
     ) -> Solution:
         times = self._generations(generations)
         caveat = caveats.about_run(self, times[-1])
+        energy = self.energy
+        if given in FATES and isinstance(self.size, DemeSizes):
+            energy = held_from(energy, self.size.end / self.time_unit)
         with self._own_words():
             scaled = times / self.time_unit
-            solution = solve_with_margin(
-                self.energy, initial, scaled, tolerance, method, None, margin
-            )
+            solution = solve_with_margin(energy, initial, scaled, tolerance, method, given, margin)
         _warn(caveat, stacklevel=4)
-        return self._labelled(solution, times)
+        return self._labelled(solution, times, given)
 
     def _generations(self, generations: ArrayLike, whole: bool = False) -> Array:
         times = output_times("generations", generations)
@@ -366,7 +410,12 @@ class Population(Parameters):
 
 
 def evolve_near_the_ends(
-    population: Population, initial: Initial, generations: ArrayLike, tolerance: float, method: str
+    population: Population,
+    initial: Initial,
+    generations: ArrayLike,
+    tolerance: float,
+    method: str,
+    given: str | None = None,
 ) -> tuple[Solution, Array]:
     """`evolve`, and the chances of being under one copy from each end, to the same tolerance."""
 
@@ -374,7 +423,7 @@ def evolve_near_the_ends(
         generation = max(t * population.time_unit * (1 - 1e-15), 0.0)
         return math.nextafter(population._one_copy(generation), 0)  # One copy is not under one.
 
-    solution = population._evolve(initial, generations, tolerance, method, one_copy)
+    solution = population._evolve(initial, generations, tolerance, method, given, one_copy)
     margins = [one_copy(t) for t in (solution.times / population.time_unit).tolist()]
     return solution, summaries_of(solution._entries, margins)[:, [NEAR_0, NEAR_1]]
 

@@ -1,68 +1,90 @@
 """A model that stays for ever as it is at one time."""
 
+import math
+
 import attrs
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
+from lagrangian_wf.model.forces import Migration, Mutation, Selection
+from lagrangian_wf.model.schedules import Landmark, Steps
+from lagrangian_wf.model.timeline import just_before
 
 
 def held_at(energy: EnergyFunctional, time: float) -> EnergyFunctional:
-    return Drift(energy.size(time)) + _Held(energy, time)
+    """The model of that time, from time 0 on."""
+    return Drift(energy.size(time)) + _Held(energy, time, 0.0)
 
 
-@attrs.frozen
-class _Frozen(Term):
-    """The forces of `term`, for ever as they are at `time`."""
-
-    term: Term
-    time: float
-
-    def velocity(self, x: Array, t: float) -> Array:
-        return self.term.velocity(x, self.time)
-
-    def slope(self, x: Array, t: float) -> Array:
-        return self.term.slope(x, self.time)
-
-    def inflow(self, t: float) -> tuple[float, float]:
-        return self.term.inflow(self.time)
-
-    def potential(self, x: Array, t: float) -> Array:
-        return self.term.potential(x, self.time)
-
-    def gradient(self, x: Array, t: float) -> Array:
-        return self.term.gradient(x, self.time)
-
-    def curvature(self, x: Array, t: float) -> Array:
-        return self.term.curvature(x, self.time)
-
-    def concavity(self, t: float) -> float:
-        return self.term.concavity(self.time)
+def held_from(energy: EnergyFunctional, time: float) -> EnergyFunctional:
+    """The model up to that time, and from then on as it was just before."""
+    last, terms = just_before(time), []
+    for term in energy.terms:
+        if type(term) is Drift and not (term.is_stepwise() and max(term.jumps(), default=0) < time):
+            term = Drift(
+                Steps([0, time], [term.size, energy.size(last)]) if time else energy.size(0)
+            )
+        elif not (term.is_stepwise() and max(term.jumps(), default=0) < time):
+            term = _Held(term, last, time)
+        terms.append(term)
+    return EnergyFunctional(terms)
 
 
-@attrs.frozen
+def last_change(energy: EnergyFunctional) -> float:
+    """The time from which the model is known to be constant, or inf."""
+
+    def ends_constant(value: object) -> bool:
+        return ends_constant(value.values[-1]) if isinstance(value, Steps) else not callable(value)
+
+    for term in energy.terms:
+        is_built_in = type(term) in (Drift, Selection, Mutation, Migration)
+        if is_built_in and all(map(ends_constant, term._parameters().values())):
+            continue
+        if not (isinstance(term, _Held) or term.is_stepwise()):
+            return math.inf
+    return max(energy.jumps(), default=0.0)
+
+
+@attrs.frozen(repr=False)
 class _Held(Term):
-    """The forces of `term`, for ever as they are at `time`."""
+    """From the time `since` on, the forces of `term` are as they are at `time`."""
 
     term: Term
     time: float
+    since: float
 
     def velocity(self, x: Array, t: float) -> Array:
-        return self.term.velocity(x, self.time)
+        return self.term.velocity(x, self._read_at(t))
 
     def slope(self, x: Array, t: float) -> Array:
-        return self.term.slope(x, self.time)
+        return self.term.slope(x, self._read_at(t))
 
     def inflow(self, t: float) -> tuple[float, float]:
-        return self.term.inflow(self.time)
+        return self.term.inflow(self._read_at(t))
 
     def potential(self, x: Array, t: float) -> Array:
-        return self.term.potential(x, self.time)
+        return self.term.potential(x, self._read_at(t))
 
     def gradient(self, x: Array, t: float) -> Array:
-        return self.term.gradient(x, self.time)
+        return self.term.gradient(x, self._read_at(t))
 
     def curvature(self, x: Array, t: float) -> Array:
-        return self.term.curvature(x, self.time)
+        return self.term.curvature(x, self._read_at(t))
 
     def concavity(self, t: float) -> float:
-        return self.term.concavity(self.time)
+        return self.term.concavity(self._read_at(t))
+
+    def jumps(self) -> set[float]:
+        return {t for t in {*self.term.jumps(), self.since} if 0 < t <= self.since}
+
+    def is_stepwise(self) -> bool:
+        return not self.since or self.term.is_stepwise()
+
+    def __repr__(self) -> str:
+        return repr(EnergyFunctional([self.term]))
+
+    def _landmarks(self, until: float) -> list[Landmark]:
+        return self.term._landmarks(min(until, self.since))
+
+    def _read_at(self, t: float) -> float:
+        return t if t < self.since else self.time

@@ -20,7 +20,7 @@ from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.forward_backward import Passes, log_interpolant
 from lagrangian_wf.grids.resolution import Survey, first_agreed
 from lagrangian_wf.model.energy import Drift, EnergyFunctional
-from lagrangian_wf.model.held import held_at
+from lagrangian_wf.model.held import held_at, last_change
 from lagrangian_wf.model.timeline import just_before, timeline
 from lagrangian_wf.model.timescales import crossing_time
 from lagrangian_wf.results.distribution import Distribution, from_atoms
@@ -101,7 +101,7 @@ class ChangingFate:
         """The model up to a time after which nothing matters, and ln u at that time."""
         energy, until = self.problem.energy, self.problem.until
         horizon = max([until, *energy.jumps()])
-        if energy.is_stepwise():
+        if last_change(energy) < math.inf:
             return self._kept_from(horizon)
         # A function of time may go on changing. Look ahead until what is still segregating by
         # then could not change u, whatever became of it; or until u has long stopped changing.

@@ -9,6 +9,7 @@ import numpy as np
 from lagrangian_wf._base import Array, ConvergenceError, checked, count, positive, subclassable
 from lagrangian_wf._messages import Message, Time
 from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.timescales import fastest_rate
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.particles.adaptive.constants import (
@@ -19,6 +20,7 @@ from lagrangian_wf.particles.adaptive.constants import (
     NEAREST_PAST,
     NEWTON_TOLERANCE,
     REJECTION,
+    RELEASE_NOISE,
     SAFETY,
     SHARPEST_SAMPLE,
     STEP_TOLERANCE,
@@ -166,8 +168,12 @@ class BDF(ImplicitStepper):
         x, free = self.solve(state, time, rows[0], 2 * now / leading, rows[1], energy, fixation)
         if len(offsets) <= past.order:
             return _Attempt(x, free, [0.0])
-        ahead = (state.due - time) / energy.size(time)
-        high, low = _weak_norms(x - rows[1:], x, state.masses, free, past.scale, ahead)
+        size, (at_0, at_1) = energy.size(time), energy.inflow(just_before(time))
+        ahead, noise = (state.due - time) / size, 0.0
+        if at_0 or at_1:  # Released particles appear at the threshold, which no shorter step mends.
+            flow = at_0 * state.masses[: free.start].sum() + at_1 * state.masses[free.stop :].sum()
+            noise = RELEASE_NOISE * min(size * flow, 1) * fixation.threshold
+        high, low = _weak_norms(x - rows[1:], x, state.masses, free, past.scale, ahead, noise)
         errors = [high / (leading * offsets[-1]), low / (leading * offsets[-2] - 1)]
         return _Attempt(x, free, [error / self.tolerance for error in errors])
 
@@ -261,16 +267,19 @@ def _weights(offsets: list[float], order: int) -> tuple[list[list[float]], float
 
 
 def _weak_norms(
-    misses: Array, x: Array, masses: Array, free: slice, finest: float, ahead: float
+    misses: Array, x: Array, masses: Array, free: slice, finest: float, ahead: float, noise: float
 ) -> list[float]:
     """How much each row of displacements can change the average of a smooth function u.
 
     With U the running sum of m times the displacement, that is U(1) u'(1) - integral of U u'' dx.
     Here u varies on the scale x(1-x) plus an offset. The offset is the mean of x(1-x), or less when
     drift has only the distance `ahead` to smooth the ends before the next output. Integrating,
-    where a maximum would not, averages out the noise of single particles landing.
+    where a maximum would not, averages out the noise of single particles landing. What is under
+    `noise` in U does not count.
     """
     running = np.abs(np.add.accumulate(misses * masses, axis=1))
+    if noise:
+        running = np.maximum(running - noise, 0)
     m, x = masses[free], x[free]
     mass, a = float(m.sum()) + _NOTHING, x - x * x
     typical = float(m.dot(a)) / mass + finest + _NOTHING

@@ -27,6 +27,9 @@ NEAREST_PAST = 0.3
 FINEST_SCALE = 0.05
 # Near an end a sample of 30 varies on about this share of the mean of x(1-x).
 SHARPEST_SAMPLE = 0.05
+# Release moves the mean by about size * inflow * threshold at random. The error norm ignores so
+# many times that.
+RELEASE_NOISE = 2.0
 # The history is carried over a jump if that changes no gap by more than this share of itself.
 SMALL_JUMP = 0.02
 # A run has stalled if many of so many tries fail, and the rest get under a tenth of the way on.

@@ -1,0 +1,1 @@
+"""From data to a model: allele counts over time, their likelihood, fits and genome scans."""
