@@ -3,6 +3,7 @@
 from lagrangian_wf.plot.curves import history
 from lagrangian_wf.plot.heatmap import evolution
 from lagrangian_wf.plot.particles import energy, paths
+from lagrangian_wf.plot.sites import spectrum
 from lagrangian_wf.plot.snapshot import distribution
 
-__all__ = ["distribution", "energy", "evolution", "history", "paths"]
+__all__ = ["distribution", "energy", "evolution", "history", "paths", "spectrum"]

@@ -1,5 +1,6 @@
 """What the plots share. Matplotlib is slow to import, so only functions import it."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,4 +58,24 @@ def share_of_height(ax: "Axes", pixels: float) -> float:
 
 def set_range(ax: "Axes", bottom: float, top: float, clear: float) -> None:
     """Show `bottom` to `top`, under an empty band that takes the share `clear` of the axes."""
-    ax.set_ylim(bottom, bottom + (top - bottom) / (1 - clear))
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array([bottom, top]))
+    ax.set_ylim(bottom, scale.inverted().transform(np.array([low + (high - low) / (1 - clear)]))[0])
+
+
+def legend_on_top(ax: "Axes") -> float:
+    """Draw the legend in as few rows as fit, and return the share of the height to keep clear.
+
+    A legend that would take most of the axes goes beside them.
+    """
+    entries = len(ax.get_legend_handles_labels()[1])
+    for rows in range(1, entries + 1):
+        columns = math.ceil(entries / rows)
+        legend = ax.legend(loc="upper center", ncols=columns, fontsize="small", frameon=False)
+        box = legend.get_window_extent()
+        if (clear := share_of_height(ax, box.height)) > 0.6:
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
+            break
+        if box.width < ax.bbox.width or columns == 1:
+            return clear
+    return 0.0

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from lagrangian_wf.plot.common import FEW_TIMES, axes, evenly, require, set_range, share_of_height
+from lagrangian_wf.plot.common import FEW_TIMES, axes, evenly, legend_on_top, require, set_range
 from lagrangian_wf.results.solution import Solution
 
 if TYPE_CHECKING:
@@ -40,12 +40,8 @@ def history(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     ax.plot(times[some], mass, ":", marker=marker, color="grey", label="total mass")
     ax.set(xlabel=f"time ({solution.units})", ylabel="probability, mean frequency")
 
-    for columns in (4, 2):
-        legend = ax.legend(loc="upper center", ncols=columns, fontsize="small", frameon=False)
-        if (box := legend.get_window_extent()).width < ax.bbox.width:
-            break
     panels = [other.dataLim for other in ax.get_shared_y_axes().get_siblings(ax) if other.lines]
     low, high = min(0, *(data.y0 for data in panels)), max(data.y1 for data in panels)
     margin = 0.04 * (high - low)
-    set_range(ax, low - margin, high + margin, min(share_of_height(ax, box.height), 0.6))
+    set_range(ax, low - margin, high + margin, legend_on_top(ax))
     return ax
