@@ -37,6 +37,13 @@ def axes(ax: "Axes | None") -> "Axes":
     return ax
 
 
+def with_condition(label: str, given: str | None) -> str:
+    """The label of an axis, and on a second line the condition that the law is under, if any."""
+    nouns = {"fixed": "fixation", "lost": "loss", "present": "no loss"}
+    nouns["segregating"] = "neither loss nor fixation"
+    return f"{label}\ngiven {nouns.get(given, given)}" if given else label
+
+
 def evenly(number: int, length: int) -> list[int]:
     """Up to `number` evenly spaced indices, from the first to the last."""
     return np.linspace(0, length - 1, min(number, length)).round().astype(int).tolist()

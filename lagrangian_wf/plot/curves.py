@@ -2,7 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from lagrangian_wf.plot.common import FEW_TIMES, axes, evenly, legend_on_top, require, set_range
+from lagrangian_wf.plot.common import (
+    FEW_TIMES,
+    axes,
+    evenly,
+    legend_on_top,
+    require,
+    set_range,
+    with_condition,
+)
 from lagrangian_wf.results.solution import Solution
 
 if TYPE_CHECKING:
@@ -38,7 +46,8 @@ def history(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     some = evenly(50, len(solution))  # The mass needs a whole distribution, which is slow to build.
     mass = [solution[i].mass for i in some]
     ax.plot(times[some], mass, ":", marker=marker, color="grey", label="total mass")
-    ax.set(xlabel=f"time ({solution.units})", ylabel="probability, mean frequency")
+    ax.set_xlabel(f"time ({solution.units})")
+    ax.set_ylabel(with_condition("probability, mean frequency", solution.given))
 
     panels = [other.dataLim for other in ax.get_shared_y_axes().get_siblings(ax) if other.lines]
     low, high = min(0, *(data.y0 for data in panels)), max(data.y1 for data in panels)

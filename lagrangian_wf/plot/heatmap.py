@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import Array
-from lagrangian_wf.plot.common import FEW_TIMES, NARROW, POINT, atoms, axes, require
+from lagrangian_wf._base import Array, frequencies
+from lagrangian_wf._messages import Message
+from lagrangian_wf.plot.common import FEW_TIMES, NARROW, POINT, atoms, axes, require, with_condition
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Solution
 
@@ -16,7 +18,9 @@ if TYPE_CHECKING:
 _NEGLIGIBLE = 1e-5  # A probability under the default tolerance sets neither view nor colours.
 
 
-def evolution(solution: Solution, ax: "Axes | None" = None) -> "Axes":
+def evolution(
+    solution: Solution, ax: "Axes | None" = None, histories: ArrayLike | None = None
+) -> "Axes":
     """The density over time as a picture, with the lost mass below it and the fixed mass above.
 
     The colour is the mean density over a pixel, on a logarithmic scale: blue, or red where the
@@ -31,34 +35,43 @@ def evolution(solution: Solution, ax: "Axes | None" = None) -> "Axes":
         Its times are drawn in its own `units`. Of many, only one for each pixel is read.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
+    histories : array_like, optional
+        Frequencies to draw over it, with a row for each history and a column for each of the
+        solution's times, as `Population.simulate` returns them.
 
     Returns
     -------
     matplotlib.axes.Axes
-        Its data coordinates are (time, frequency), so `ax.plot` draws a history over it.
+        Its data coordinates are (time, frequency), so `ax.plot` draws over it.
 
     Examples
     --------
-    >>> solution = lwf.solve(lwf.Drift() + lwf.Selection(20), 0.1, np.linspace(0, 0.5, 51))
-    >>> ax = lwf.plot.evolution(solution)
-    >>> _ = ax.plot(solution.times, solution.mean, color="C1")
-    >>> ax.figure.savefig("sweep.png")
+    >>> population, generations = lwf.Population(size=500, s=0.01), range(0, 1001, 20)
+    >>> solution = population.evolve(0.1, generations)
+    >>> histories = population.simulate(0.1, generations, replicates=5, rng=0)
+    >>> lwf.plot.evolution(solution, histories=histories).figure.savefig("sweep.png")
     """
     require("solution", solution, Solution, "as lwf.solve returns")
+    histories = _histories(histories, len(solution))
     ax = axes(ax)
     chosen, time_edges = _columns(ax, solution.times)
     laws = [solution[index] for index in chosen]
     # A row that is under a pixel tall may go undrawn, and with it a law as narrow as the row.
     edges, masses = _rows(laws, number=int(np.clip(ax.bbox.height / 2, 20, 400)))
     ax.set(xlim=time_edges[[0, -1]], ylim=edges[[0, -1]])
-    ax.set(xlabel=f"time ({solution.units})", ylabel="allele frequency")
+    ax.set_xlabel(f"time ({solution.units})")
+    ax.set_ylabel(with_condition("allele frequency", solution.given))
     ax.ticklabel_format(axis="y", useOffset=False)
     if len(laws) == 1:
         ax.set_xticks(solution.times[chosen])
     _paint(ax, time_edges, edges, masses)
+    marker = "." if len(solution) < FEW_TIMES else None
+    if len(histories):
+        alpha = min(1, 3 / np.sqrt(len(histories)))  # So that many do not hide the picture.
+        ax.plot(solution.times, histories.T, color="C1", linewidth=0.8, marker=marker, alpha=alpha)
 
     for end, strip in enumerate(_strips(ax)):
-        name, marker = ("lost", "fixed")[end], "." if len(solution) < FEW_TIMES else None
+        name = ("lost", "fixed")[end]
         values = getattr(solution, name)
         strip.plot(solution.times, values, color="0.2", marker=marker, label=name)
         strip.fill_between(solution.times, values, color="0.85", linewidth=0)
@@ -76,6 +89,19 @@ def evolution(solution: Solution, ax: "Axes | None" = None) -> "Axes":
         strip.locator_params(axis="y", nbins=3)
         strip.tick_params(which="both", bottom=False, labelbottom=False, labelsize="small")
     return ax
+
+
+def _histories(histories: ArrayLike | None, times: int) -> Array:
+    if histories is None:
+        return np.empty((0, times))
+    rows = np.atleast_2d(frequencies("histories", histories))
+    if rows.shape[1:] != (times,):
+        text = (
+            "{histories} has shape {shape}; give a row for each history, with a frequency at each "
+            "of the solution's {number} times"
+        )
+        raise ValueError(Message(text, shape=np.shape(histories), number=times))
+    return rows
 
 
 def _columns(ax: "Axes", times: Array) -> tuple[list[int], Array]:

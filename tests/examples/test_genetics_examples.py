@@ -4,6 +4,7 @@ import buri_flies
 import numpy as np
 import pytest
 import sweep_through_bottleneck
+import time_to_fixation
 from scipy.special import eval_legendre
 from scipy.stats import binom
 
@@ -38,3 +39,15 @@ def test_buri_flies(tmp_path):
     assert results["chain, census size, expected"] == pytest.approx(
         107 * (chances[0] + chances[-1])
     )
+
+
+def test_time_to_fixation(tmp_path):
+    times = time_to_fixation.main(tmp_path)
+    assert (tmp_path / "time_to_fixation.png").stat().st_size
+    # The tolerance of 1e-5, over 5000 generations.
+    assert times["mean"] == pytest.approx(times["mean by absorption_time"], abs=0.05)
+    # Hermisson and Pennings (2005), for large 4Ns: 2 (ln 4Ns + Euler's constant - 1 / 4Ns) / s.
+    assert times["mean"] == pytest.approx(
+        2 * (np.log(20) + np.euler_gamma - 0.05) / 0.005, rel=0.003
+    )
+    assert times["5% quantile"] < times["50% quantile"] < times["mean"] < times["95% quantile"]

@@ -50,6 +50,26 @@ def test_a_history_is_drawn_over_it_in_time_and_frequency(ax):
     assert line.get_zorder() > ax.collections[0].get_zorder()
 
 
+@pytest.mark.parametrize("histories", [[0.4, 0.1, 0], [[0.4, 0.1, 0], [0.4, 0.9, 1]]])
+def test_histories_are_drawn_at_the_times_of_the_solution(ax, histories):
+    lwf.plot.evolution(lwf.neutral_series(0.4, [0.1, 0.2, 0.4]), ax, histories)
+    assert [list(line.get_ydata()) for line in ax.lines] == np.atleast_2d(histories).tolist()
+    assert list(ax.lines[0].get_xdata()) == [0.1, 0.2, 0.4]
+
+
+@pytest.mark.parametrize("histories", [[[0.4], [0.5]], [0.4, 20], np.zeros((1, 1, 2))])
+def test_histories_at_other_times_or_in_copies_are_refused(histories):
+    with pytest.raises(ValueError, match=r"^histories"):
+        lwf.plot.evolution(lwf.neutral_series(0.4, [0.1, 0.2]), histories=histories)
+
+
+@pytest.mark.parametrize("plot", [lwf.plot.evolution, lwf.plot.history])
+@pytest.mark.parametrize(("given", "words"), [(None, ""), ("fixed", "\ngiven fixation")])
+def test_a_condition_is_stated(ax, plot, given, words):
+    plot(lwf.solve(DRIFT, 0.4, [0.1, 0.2], 1e-3, given=given), ax)
+    assert ax.get_ylabel().endswith(f"frequency{words}")
+
+
 def test_the_rare_sweep_from_one_copy_has_a_colour(ax):
     solution = lwf.Population(size=1e4, s=0.01).evolve(5e-5, range(0, 2000, 50), 1e-3)
     assert solution.lost[-1] > 0.97
