@@ -120,6 +120,8 @@ def _default(name: str, value: Any) -> Any:
         idle: Row = {"size": 1, "migrant_frequency": 0, "initial": 0, "generations": 0}
         if name == "fitness" and np.size(value) == 2:
             idle["ploidy"] = 1
+        elif name == "given":
+            idle["initial"] = 0.5  # From here every condition can be met.
         _solve(idle | {name: value})
     return value
 

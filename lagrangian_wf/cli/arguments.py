@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import lagrangian_wf as lwf
 from lagrangian_wf._files import check_writable
 from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.cli.output import CONDITIONS
 from lagrangian_wf.genetics.settings import SETTINGS
 from lagrangian_wf.solving.driver import METHODS
 
@@ -23,11 +24,17 @@ _EXAMPLES = {
   lagrangian-wf fixation --size 1000 --s 0.005
   lagrangian-wf fixation --size 100 --fitness 1,1.05,1 --initial 0.5
 """,
+    "spectrum": """\
+  lagrangian-wf spectrum --size 1e4 --s -1e-4 --n 20
+  lagrangian-wf spectrum --demes model.yaml --start 5000 --n 20 --theta 300 --plot sfs.png
+""",
     "batch": """\
   lagrangian-wf batch models.csv > results.csv
   lagrangian-wf batch models.csv --generations 100,500 --workers 4
 """,
 }
+# The library's arguments that are flags too, beside the settings of a run.
+_FLAGS = ("workers", "encoding", "n", "theta")
 
 
 def parse(argv: Sequence[str]) -> dict[str, Any]:
@@ -39,7 +46,11 @@ def parse(argv: Sequence[str]) -> dict[str, Any]:
             words[-1] += f"={word}"
         else:
             words.append(word)
-    return vars(_parser().parse_args(words))
+    options = vars(_parser().parse_args(words))
+    # In a batch, the file may come from a column.
+    if "ignore_migration" in options and "demes" not in options and options["command"] != "batch":
+        raise ValueError("--ignore-migration is given without --demes; name the model's file")
+    return options
 
 
 def with_flags(message: str) -> str:
@@ -52,7 +63,7 @@ def _as_flag(value: Any) -> Any:
         return value
     if value.name == "evolve_discrete":
         return "evolve --discrete"
-    if value.name not in (*SETTINGS, "workers", "encoding"):
+    if value.name not in (*SETTINGS, *_FLAGS):
         return value
     flag = "--" + value.name.replace("_", "-")
     return flag if value.value is None or value.value is True else f"{flag} {_bare(value.value)}"
@@ -93,6 +104,8 @@ def _parser() -> _Parser:
         )
         _population_flags(sub.add_argument_group("the population").add_argument)
         if name != "fixation":
+            _demes_flags(sub.add_argument_group("its history, in place of --size").add_argument)
+        if name in ("evolve", "batch"):
             _run_flags(sub.add_argument_group("the run").add_argument, required=name == "evolve")
         return sub.add_argument
 
@@ -104,6 +117,27 @@ def _parser() -> _Parser:
 
     add = command("fixation", "the chance of fixation, and mean times", ["table", "csv", "json"])
     add("--initial", type=_number, metavar="X", help="starting frequency of A (default one copy)")
+
+    add = command("spectrum", "the expected site frequency spectrum", ["table", "csv", "json"])
+    add("--n", "--sample", type=_number, metavar="N", help="gene copies in the sample (default 20)")
+    add(
+        "--generations",
+        type=_numbers,
+        metavar="G,G,...",
+        help="when it is taken, counted forward from the start (with --demes, default the present)",
+    )
+    add(
+        "--theta",
+        type=_number,
+        help="4N times the sequence's mutation rate, with N at the start (default 1)",
+    )
+    add(
+        "--tolerance",
+        type=_number,
+        metavar="E",
+        help="largest error, as a share of the largest class (default 1e-6)",
+    )
+    add("--plot", type=_writable, metavar="FILE", help="draw the result: .png, .pdf or .svg")
 
     add = command("batch", "evolve one model for each row of a table", ["csv", "json"])
     add(
@@ -140,6 +174,13 @@ def _population_flags(add: Callable[..., Any]) -> None:
     add("--migrant-frequency", type=_number, metavar="X", help="frequency of A among them")
 
 
+def _demes_flags(add: Callable[..., Any]) -> None:
+    add("--demes", metavar="FILE", help="take the size through time from a Demes model")
+    add("--deme", metavar="NAME", help="which deme, if the model has several")
+    add("--start", type=_number, metavar="G", help="begin this many generations before the present")
+    add("--ignore-migration", action="store_true", help="leave out its migration and pulses")
+
+
 def _run_flags(add: Callable[..., Any], required: bool) -> None:
     add("--initial", type=_number, metavar="X", required=required, help="starting frequency of A")
     add(
@@ -148,10 +189,12 @@ def _run_flags(add: Callable[..., Any], required: bool) -> None:
         metavar="G,G,...",
         help="when to report, counted forward from the start (with --demes, default the present)",
     )
-    add("--demes", metavar="FILE", help="take the size through time from a Demes model")
-    add("--deme", metavar="NAME", help="which deme, if the model has several")
-    add("--start", type=_number, metavar="G", help="begin this many generations before the present")
-    add("--ignore-migration", action="store_true", help="leave out its migration and pulses")
+    add(
+        "--given",
+        choices=list(CONDITIONS),
+        help="count only histories in which A is fixed or lost in the end, "
+        "or else is present or segregating in the generation reported",
+    )
     add("--tolerance", type=_number, metavar="E", help="largest absolute error (default 1e-5)")
     add("--method", choices=METHODS, help="of solving (default particles); auto is the quickest")
     add("--sample", type=_number, metavar="N", help="also give P(k copies of A in a sample of N)")

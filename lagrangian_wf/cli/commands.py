@@ -12,9 +12,10 @@ from typing import Any
 import attrs
 
 import lagrangian_wf as lwf
+from lagrangian_wf._base import output_times
 from lagrangian_wf._messages import Message, Name
-from lagrangian_wf.cli.figure import check_format, draw
-from lagrangian_wf.cli.output import BAD_INPUT, print_csv, print_json, print_table, report
+from lagrangian_wf.cli.figure import check_format, draw_run, draw_spectra
+from lagrangian_wf.cli.output import BAD_INPUT, heading, print_csv, print_json, print_table, report
 from lagrangian_wf.genetics.settings import Run, population_from
 
 _PRINTERS = {"csv": print_csv, "json": print_json}
@@ -23,10 +24,8 @@ _DIGITS = 6  # Of the eventual probability and times, which are right to 1e-7 of
 
 
 def evolve(form: str, plot: Path | None = None, save: Path | None = None, **settings: Any) -> int:
-    if "ignore_migration" in settings and "demes" not in settings:
-        raise ValueError("--ignore-migration is given without --demes; name the model's file")
     run = Run.from_settings(**settings)
-    population = run.population
+    title = heading(run.population, run.given)
     files = [Path(path).resolve() for path in (plot, save, settings.get("demes")) if path]
     if len(set(files)) < len(files):
         raise ValueError("--plot, --save and --demes name the same file; give each its own")
@@ -39,10 +38,10 @@ def evolve(form: str, plot: Path | None = None, save: Path | None = None, **sett
         if save:
             solution.save(save)
         if plot:
-            draw(plot, population, solution, lambda g: attrs.evolve(run, generations=g).solve())
+            draw_run(plot, title, solution, lambda g: attrs.evolve(run, generations=g).solve())
     finally:
         if form == "table":
-            print(str(population).strip("<>"))
+            print(title)
             _print_for_people(columns, samples, solution.error_estimate, run.tolerance)
         else:
             _PRINTERS[form](_rows(columns, samples, solution.error_estimate, wide=form == "csv"))
@@ -69,11 +68,47 @@ def fixation(form: str, initial: float | None = None, **model: Any) -> int:
         finite = {"log_fixation_probability": logarithm if initial > 0 else None}
         _PRINTERS[form]([{"initial": initial} | chance | finite | times])
         return 0
-    print(str(population).strip("<>"))
+    print(heading(population))
     print(f"Starting frequency: {initial:g}\n")
     print(f"Probability of fixation: {_exponential(logarithm)}")
     for label, time in zip(("to either end", "if fixed", "if lost"), times.values(), strict=True):
         print(f"Mean generations {label}:", "too many" if time is None else f"{time:.{_DIGITS}g}")
+    return 0
+
+
+def spectrum(
+    form: str,
+    n: Any = 20,
+    generations: Any = None,
+    theta: float = 1,
+    tolerance: float = 1e-6,
+    plot: Path | None = None,
+    **model: Any,
+) -> int:
+    population = population_from(**model)
+    if plot:
+        check_format(plot)
+    times = output_times("generations", generations or model.get("start", 0)).tolist()
+    spectra = {g: population.frequency_spectrum(n, g, theta, tolerance) for g in times}
+    classes = range(1, int(n))
+    try:
+        if plot:
+            draw_spectra(plot, heading(population), spectra)
+    finally:
+        if form == "table":
+            print(heading(population))
+            print(f"Expected sites with each number of derived copies, for theta = {theta:g}")
+            error = tolerance * (max(sites.max() for sites in spectra.values()) or 1)
+            decimals = max(math.floor(-math.log10(error)), 0)
+            header = [f"copies in {n:g}", *(f"generation {g:.12g}" for g in spectra)]
+            body = [[str(k), *(f"{s[k]:.{decimals}f}" for s in spectra.values())] for k in classes]
+            print_table([header, *body])
+        else:
+            _PRINTERS[form](
+                {"generation": g, "copies": k, "sites": float(sites[k])}
+                for g, sites in spectra.items()
+                for k in classes
+            )
     return 0
 
 

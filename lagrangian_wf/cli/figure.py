@@ -1,8 +1,10 @@
-"""The picture that `evolve --plot` draws."""
+"""The pictures that `--plot` draws."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,28 +23,40 @@ def check_format(path: Path) -> None:
         raise ValueError(f"--plot is {path}; give a name that ends in .png, .pdf or .svg")
 
 
-def draw(
-    path: Path,
-    population: lwf.Population,
-    solution: lwf.Solution,
-    run: Callable[[np.ndarray], lwf.Solution],
+def draw_run(
+    path: Path, title: str, solution: lwf.Solution, run: Callable[[np.ndarray], lwf.Solution]
 ) -> None:
     """The distributions that were asked for, beside their history, which `run` solves.
 
     Many of them are drawn as one picture of the density over time.
     """
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(11, 4.5), layout="constrained")
-    figure.suptitle(textwrap.fill(str(population).strip("<>"), 110))
-    left, right = figure.subplots(1, 2)
     whole_generations = np.linspace(0, solution.times[-1], _HISTORY_POINTS) // 1
     history = run(np.union1d(whole_generations, solution.times))
-    if len(solution) > _MAX_CURVES:
-        lwf.plot.evolution(history, left)
-    else:
-        for generation, distribution in zip(solution.times, solution, strict=True):
-            lwf.plot.distribution(distribution, left, f"generation {generation:g}")
-    lwf.plot.history(history, right)
+    with _figure(path, title, [1, 1]) as (left, right):
+        if len(solution) > _MAX_CURVES:
+            lwf.plot.evolution(history, left)
+        else:
+            for generation, distribution in zip(solution.times, solution, strict=True):
+                lwf.plot.distribution(distribution, left, f"generation {generation:g}")
+        lwf.plot.history(history, right)
+
+
+def draw_spectra(path: Path, title: str, spectra: dict[float, np.ndarray]) -> None:
+    """The spectrum of each generation."""
+    with _figure(path, title, [1]) as ax:
+        for generation, spectrum in spectra.items():
+            lwf.plot.spectrum(spectrum, ax, f"generation {generation:g}")
+
+
+@contextmanager
+def _figure(path: Path, title: str, widths: list[float]) -> Iterator[Any]:
+    """Axes side by side, which are saved once they are drawn on."""
+    from matplotlib.figure import Figure
+
+    inches = 11 if len(widths) > 1 else 7
+    figure = Figure(figsize=(inches, 4.5), layout="constrained")
+    lines = (textwrap.fill(line, 10 * inches) for line in title.splitlines())
+    figure.suptitle("\n".join(lines), parse_math=False)
+    yield figure.subplots(1, len(widths), width_ratios=widths)
     with writing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

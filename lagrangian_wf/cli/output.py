@@ -13,6 +13,17 @@ from tqdm import tqdm
 BAD_INPUT = 2  # The exit status that argparse and the shell's own tools use.
 # Text that a spreadsheet would run. A signed number is only a number.
 _FORMULA = re.compile(r"\s*(?![+-][\d.,]+([eE][+-]?\d+)?\Z)[=+@-]")
+CONDITIONS = {
+    "fixed": "Given that A is fixed in the end",
+    "lost": "Given that A is lost in the end",
+    "present": "Given that A is present in each generation shown",
+    "segregating": "Given that A is segregating in each generation shown",
+}
+
+
+def heading(population: object, given: str | None = None) -> str:
+    """The model, and on a second line any condition."""
+    return str(population).strip("<>") + (f"\n{CONDITIONS[given]}" if given else "")
 
 
 def report(kind: str, message: str) -> None:

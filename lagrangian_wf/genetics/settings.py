@@ -13,10 +13,12 @@ from scipy.special import comb
 
 from lagrangian_wf._base import Array, checked, count, one_of
 from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.genetics.conditions import Given
 from lagrangian_wf.genetics.population import Population, evolve_near_the_ends
 from lagrangian_wf.results.sampling import MAX_SAMPLE
 from lagrangian_wf.results.solution import Solution, distribution_of, summaries_of
 from lagrangian_wf.results.summary import CHANCES, SAMPLE
+from lagrangian_wf.solving.conditions import CONDITIONS
 from lagrangian_wf.solving.driver import METHODS, Method
 
 # Each setting, and what its text stands for.
@@ -40,6 +42,7 @@ SETTINGS: dict[str, Literal["number", "list", "switch", "text"]] = {
     "generations": "list",
     "tolerance": "number",
     "method": "text",
+    "given": "text",
     "sample": "number",
     "discrete": "switch",
 }
@@ -82,6 +85,9 @@ class Run:
     method: Method = attrs.field(
         default="particles", validator=checked(partial(one_of, choices=METHODS))
     )
+    given: Given | None = attrs.field(
+        default=None, validator=checked(partial(one_of, choices=CONDITIONS))
+    )
     sample: int | None = attrs.field(default=None, converter=_sample_size)
     discrete: bool = False
 
@@ -98,13 +104,15 @@ class Run:
 
     def solve(self) -> Solution:
         if self.discrete:
-            return self.population.evolve_discrete(self.initial, self.generations)
-        return self.population.evolve(self.initial, self.generations, self.tolerance, self.method)
+            return self.population.evolve_discrete(self.initial, self.generations, self.given)
+        return self.population.evolve(
+            self.initial, self.generations, self.tolerance, self.method, self.given
+        )
 
     def solve_near_the_ends(self) -> tuple[Solution, dict[str, Array]]:
         """The diffusion, and the chances of being under one copy from loss and from fixation."""
         solution, near = evolve_near_the_ends(
-            self.population, self.initial, self.generations, self.tolerance, self.method
+            self.population, self.initial, self.generations, self.tolerance, self.method, self.given
         )
         return solution, {"nearly_lost": near[:, 0], "nearly_fixed": near[:, 1]}
 

@@ -64,6 +64,48 @@ def test_csv_and_json(run):
         assert float(first["sample_1"]) == pytest.approx(heterozygosity(generation), abs=1e-5)
 
 
+@pytest.mark.parametrize("flags", ["", "--discrete", "--method spectral"])
+def test_given_fixation_the_neutral_mean_is_weighted_by_frequency(run, flags):
+    # Fixation has the chance x, so the mean is E[x^2] / x0 = 1 - H / (2 x0).
+    decay = (1 - 1 / 200) ** 50 if "discrete" in flags else np.exp(-50 / 200)
+    out = run(f"evolve --size 100 --initial 0.1 --generations 50 --given fixed {flags}").out
+    assert "Given that A is fixed in the end" in out
+    assert float(out.splitlines()[-1].split()[3]) == pytest.approx(1 - 0.9 * decay, abs=2e-5)
+
+
+def test_given_as_a_column_and_as_its_default(run):
+    Path("fates.csv").write_text("size,given\n100,lost\n100,\n100,won\n")
+    command = "batch fates.csv --initial 0.1 --generations 50 --given segregating --workers 1"
+    lost, segregating, bad = records(run(command, status=2).out)
+    assert float(lost["mean"]) == pytest.approx(0.1 * np.exp(-50 / 200), abs=1e-5)
+    assert (segregating["given"], float(segregating["lost"])) == ("segregating", 0)
+    assert "given is 'won'" in bad["error"]
+
+
+def test_the_plot_names_the_condition(run):
+    run(f"{NEUTRAL} --given present --method auto --plot run.svg")
+    assert "Given that A is present" in Path("run.svg").read_text("utf-8")
+
+
+def test_the_neutral_spectrum_is_theta_over_k(run):
+    rows = records(run("spectrum --size 1e4 --sample 5 --theta 60 --format csv").out)
+    assert [row["copies"] for row in rows] == ["1", "2", "3", "4"]
+    assert [float(row["sites"]) for row in rows] == pytest.approx([60, 30, 20, 15])
+    assert "--n is 1" in run("spectrum --size 1e4 --n 1", status=2).err
+
+
+def test_the_spectrum_of_a_demes_model_is_at_the_present(run):
+    Path("growth.yaml").write_text(
+        "time_units: generations\n"
+        "demes: [{name: a, epochs: [{start_size: 100, end_time: 300}, {start_size: 400}]}]"
+    )
+    command = "spectrum --demes growth.yaml --start 350 --n 2 --format json --plot sfs.png"
+    (row,) = json.loads(run(command).out)
+    # The mean time to coalescence of a pair, over that in the old population.
+    assert row["sites"] == pytest.approx(4 - 3 * np.exp(-300 / 800), rel=1e-5)
+    assert Path("sfs.png").stat().st_size
+
+
 def test_a_negative_s_in_exponent_form(run):
     assert "aa 1, Aa 0.999, AA 0.998" in run(f"{NEUTRAL} --s -1e-3").out
 
