@@ -9,6 +9,9 @@ from lagrangian_wf._version import __version__
 from lagrangian_wf.batch.running import run_batch
 from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.grids.samples import sample_probabilities
+from lagrangian_wf.inference.fitting import Fit, fit, log_likelihood
+from lagrangian_wf.inference.posterior import posterior
+from lagrangian_wf.inference.scanning import scan
 from lagrangian_wf.inference.series import TimeSeries
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term
 from lagrangian_wf.model.forces import Force, Migration, Mutation, Selection
@@ -42,6 +45,7 @@ __all__ = [
     "Distribution",
     "Drift",
     "EnergyFunctional",
+    "Fit",
     "FixationManager",
     "Force",
     "Layout",
@@ -66,14 +70,18 @@ __all__ = [
     "__version__",
     "absorption_time",
     "baselines",
+    "fit",
     "fixation_probability",
     "frequency_spectrum",
     "load",
+    "log_likelihood",
     "neutral_series",
     "paper",
     "plot",
+    "posterior",
     "run_batch",
     "sample_probabilities",
+    "scan",
     "solve",
     "stationary",
 ]

@@ -77,7 +77,7 @@ class Population(Parameters):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         for caveat in caveats.about_terms(self.terms):
-            _warn(caveat, stacklevel=4)
+            warn(caveat, stacklevel=4)
 
     @classmethod
     def from_demes(
@@ -213,7 +213,7 @@ class Population(Parameters):
             solution = run_chain(self._copies, self._expected_frequency, initial, times)
         else:
             solution = run_conditioned_chain(Condition(self, given), initial, times)
-        _warn(caveats.about_chain(self, times[-1]))
+        warn(caveats.about_chain(self, times[-1]))
         return self._labelled(solution, solution.times, given)
 
     def simulate(
@@ -270,7 +270,7 @@ class Population(Parameters):
                 fate = DiffusionFate(condition, self.energy)
             histories = simulation.by_tilting(condition, initial, fate)
             caveat = caveats.about_run(self, 0.0)
-        _warn(caveat)
+        warn(caveat)
         return histories
 
     def frequency_spectrum(
@@ -301,12 +301,12 @@ class Population(Parameters):
         --------
         >>> growth = lwf.Population(size=lwf.Steps([0, 800], [10_000, 50_000]))
         >>> growth.frequency_spectrum(n=4, generations=2800).round(3)
-        array([0.   , 1.152, 0.505, 0.333, 0.   ])
+        array([0.   , 1.155, 0.502, 0.333, 0.   ])
         """
         (until,) = self._generations(non_negative("generations", generations))
         with self._own_words():
             spectrum = frequency_spectrum(self.energy, n, until / self.time_unit, theta, tolerance)
-        _warn(caveats.about_run(self, until))
+        warn(caveats.about_run(self, until))
         return spectrum
 
     def fixation_probability(self, initial: ArrayLike, log: bool = False) -> Any:
@@ -331,7 +331,7 @@ class Population(Parameters):
         """
         with self._own_words():
             probability = fixation_probability(self._for_ever(), initial, log=log)
-        _warn(caveats.about_run(self, 0.0))
+        warn(caveats.about_run(self, 0.0))
         return probability
 
     def absorption_time(
@@ -358,7 +358,7 @@ class Population(Parameters):
         """
         with self._own_words():
             time = absorption_time(self._for_ever(), initial, given=given)
-        _warn(caveats.about_run(self, 0.0))
+        warn(caveats.about_run(self, 0.0))
         return self.time_unit * time
 
     def _evolve(
@@ -378,7 +378,7 @@ class Population(Parameters):
         with self._own_words():
             scaled = times / self.time_unit
             solution = solve_with_margin(energy, initial, scaled, tolerance, method, given, margin)
-        _warn(caveat, stacklevel=4)
+        warn(caveat, stacklevel=4)
         return self._labelled(solution, times, given)
 
     def _generations(self, generations: ArrayLike, whole: bool = False) -> Array:
@@ -439,7 +439,7 @@ def collecting_caveats() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def _warn(caveat: str | None, stacklevel: int = 3) -> None:
+def warn(caveat: str | None, stacklevel: int = 3) -> None:
     if caveat and (found := _collected.get()) is not None:
         found.append(caveat)
     elif caveat:

@@ -22,7 +22,10 @@ from scipy.linalg import lapack
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.collocation import MAGNUS, MAGNUS_SHARES, Collocation
+from lagrangian_wf.grids.exponential import Budget
+from lagrangian_wf.grids.resolution import Survey
 from lagrangian_wf.grids.scaled import LOG_ZERO, Scaled
+from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
 from lagrangian_wf.model.timeline import just_before
 
 POINTS = (64, 96, 128, 176, 240, 320, 432, 576, 768, 1024, 1376, 1856, 2496, 3360, 4544, 6144)
@@ -206,6 +209,17 @@ class Differences(Collocation):
             return (_RESIDUES @ solved).real
 
         return step
+
+
+def local_solvers(
+    survey: Survey, fewest: float, tolerance: float, budget: Budget
+) -> Iterator[Differences]:
+    """One for each grid of at least so many points. A jump in x is spread over a few nodes."""
+    jumping = terms_with_jumps(survey.energy, survey.times[:: 1 + len(survey.times) // 32])
+    for points in POINTS:
+        if points >= fewest:
+            energy = with_ramps(survey.energy, jumping, 8 / points)
+            yield Differences(energy, survey.events, local_grid_of(points), tolerance, budget)
 
 
 def _envelope(logs: Array, slope: float) -> Array:

@@ -1,7 +1,7 @@
 """Which grids to try for a model, and when their answers agree well enough."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import dropwhile
 from typing import TypeVar
@@ -13,7 +13,7 @@ from lagrangian_wf.grids.chebyshev import Grid, grid_of
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.timeline import Timeline
+from lagrangian_wf.model.timeline import Timeline, just_before
 from lagrangian_wf.model.velocity import PROBES
 
 Answer = TypeVar("Answer")
@@ -81,6 +81,12 @@ class Survey:
     def ever_leaves(self, end: int) -> bool:
         return bool(self.inflows[:, end].any())
 
+    def inflows_between(self, start: float, end: float) -> np.ndarray:
+        """Whether mass leaves 0, and whether it leaves 1, at some time between these."""
+        inside = [t for t in self.times if start < t < end]
+        times = [start, just_before(end), *inside, *self.events.between(start, end).extrema]
+        return np.max([self.energy.inflow(t) for t in times], axis=0) > 0
+
     def points_for_layers(self, n: int, outputs: Array, tolerance: float) -> float:
         """The fewest points that see the whole problem: two grids that miss a layer would agree.
 
@@ -120,9 +126,10 @@ class Survey:
         layer: float = math.inf,
         end: float = 1.0,
         most: float = math.inf,
+        sizes: Sequence[int] = (),
     ) -> list[Grid]:
         """The grids of `fewest` to `most` points on which the velocity is smooth enough."""
-        sizes = [points for points in POINTS if points <= most]
+        sizes = [points for points in sizes or POINTS if points <= most]
         if fewest > sizes[-2]:
             raise ConvergenceError(
                 f"forces this strong, or a law this narrow, need about {fewest:.0f} points, and it "
@@ -162,6 +169,11 @@ class Survey:
 
     def _velocities_at(self, x: Array) -> Array:
         return self.energy._velocities(x, self.times)
+
+
+def layer_for(fewest: float) -> float:
+    """The layer of a stretched grid, in place of a plain one of K points, which holds 12 / K^2."""
+    return 4.0 ** round(math.log(min(100 / fewest**2, 0.25), 4))
 
 
 def first_agreed(

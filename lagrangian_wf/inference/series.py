@@ -61,7 +61,9 @@ class TimeSeries:
             "sizes", totals if totals.ndim else np.full(len(times), totals), len(times)
         )
         _check_within(copies, _whole("sizes", totals), times)
-        self.__attrs_init__(*map(read_only, (times, copies, totals)), *noise(pool, error))
+        self.__attrs_init__(
+            read_only(times), read_only(copies), read_only(totals), *noise(pool, error)
+        )
 
     @classmethod
     def _unchecked(
@@ -123,7 +125,7 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
         text = "{argument} has shape {shape}; give a flat list, of 1 to {most:,} samples"
         raise ValueError(Message(text, argument=Name(name), shape=array.shape, most=MAX_SAMPLES))
     if length not in (None, len(array)):
-        text = "{argument} has {found} entries and {generations} has {length}; give one for each sample"
+        text = "{argument} has {found} entries and {generations} has {length}; give one a sample"
         raise ValueError(Message(text, argument=Name(name), found=len(array), length=length))
     if (bad := ~((array >= 0) & np.isfinite(array))).any():
         fix = "give a size of 0 for a sample that is missing"

@@ -4,14 +4,16 @@ from collections import Counter
 from functools import partial
 from typing import Literal, TypeAlias
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import number, one_of, output_times
+from lagrangian_wf._base import Array, number, one_of, output_times
 from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.model.energy import Term, as_energy
 from lagrangian_wf.model.timeline import timeline
+from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution
 from lagrangian_wf.results.solution import Solution
 from lagrangian_wf.results.summary import Margin, no_margin
@@ -101,14 +103,19 @@ def solve_with_margin(
     at_first, afterwards = conditioned(problem, given, method, plainly)
     later = afterwards() if times[-1] else Answer([], [], 0.0, Counter())
     start = problem.initial if times[0] else at_first()
+    model = energy.describe() | ({"given": given} if given else {})
+    return attrs.evolve(assembled(times, start, later), model=model)
+
+
+def assembled(times: Array, start: Distribution, later: Answer) -> Solution:
+    """The solution at `times`, which may repeat, from the law at 0 and those at the others."""
     entries, methods = [start, *later.entries], ["initial", *later.methods]
-    places = distinct.searchsorted(times).tolist()
+    places = np.union1d(0.0, times).searchsorted(times).tolist()
     return Solution(
         times,
         [entries[i] for i in places],
         error_estimate=later.error,
         stats={"runs": 0, "particles": 0, **later.work, "methods": [methods[i] for i in places]},
-        model=energy.describe() | ({"given": given} if given else {}),
     )
 
 

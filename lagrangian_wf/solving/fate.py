@@ -6,9 +6,8 @@ from a horizon, and the law is the plain one times u.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property, partial
-from itertools import pairwise
 
 import attrs
 import numpy as np
@@ -18,7 +17,7 @@ from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Time
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.forward_backward import Passes, log_interpolant
-from lagrangian_wf.grids.resolution import Survey, first_agreed
+from lagrangian_wf.grids.resolution import Survey
 from lagrangian_wf.model.energy import Drift, EnergyFunctional
 from lagrangian_wf.model.held import held_at, last_change
 from lagrangian_wf.model.timeline import just_before, timeline
@@ -26,7 +25,7 @@ from lagrangian_wf.model.timescales import crossing_time
 from lagrangian_wf.results.distribution import Distribution, from_atoms
 from lagrangian_wf.results.weighting import weighted
 from lagrangian_wf.solving.problem import Answer, Problem
-from lagrangian_wf.solving.rare import families, rare_laws, smoothed_rows
+from lagrangian_wf.solving.rare import first_on_any_grid, rare_laws, smoothed_rows
 from lagrangian_wf.theory.conditioning import GivenFate
 from lagrangian_wf.theory.landscape import End
 
@@ -156,22 +155,13 @@ class ChangingFate:
         times, tolerance = np.union1d(wanted, survey.ends[-1:]), self.problem.tolerance / 8
         evidence = partial(_at_last, len(times), last)
 
-        def versions(solvers: Iterator[Collocation]) -> Iterator[tuple[list[LogChance], Array]]:
-            for solver in solvers:
-                functions = list(Passes(solver, times, evidence).backward())[::-1][: len(wanted)]
-                chances = [log_interpolant(solver, function) for function in functions]
-                yield chances, np.logaddexp([chance(_COMPARED) for chance in chances], against)
+        def on_grid(solver: Collocation) -> tuple[list[LogChance], Array]:
+            functions = list(Passes(solver, times, evidence).backward())[::-1][: len(wanted)]
+            chances = [log_interpolant(solver, function) for function in functions]
+            return chances, np.logaddexp([chance(_COMPARED) for chance in chances], against)
 
-        failure = ConvergenceError()
-        for solvers, _ in families(
-            survey, survey.points_for_layers(2, times[-1:], tolerance), tolerance
-        ):
-            compared = ((b[0], np.abs(a[1] - b[1]).max()) for a, b in pairwise(versions(solvers)))
-            try:
-                return first_agreed(compared, tolerance, 1)[0]
-            except ConvergenceError as error:
-                failure = error
-        raise failure
+        fewest = survey.points_for_layers(2, times[-1:], tolerance)
+        return first_on_any_grid(survey, fewest, tolerance, on_grid)[0]
 
 
 def _at_last(times: int, log_chance: LogChance, x: Array) -> Array:

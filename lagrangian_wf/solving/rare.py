@@ -6,22 +6,24 @@ round-off, no two of its grids agree, and local differences take over.
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
-from lagrangian_wf.grids import differences
 from lagrangian_wf.grids.chebyshev import grid_of
 from lagrangian_wf.grids.collocation import Collocation
-from lagrangian_wf.grids.differences import Differences, local_grid_of
+from lagrangian_wf.grids.differences import Differences, local_solvers
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.forward_backward import Evidence, Passes
-from lagrangian_wf.grids.resolution import MAX_TIME, POINTS, Survey
+from lagrangian_wf.grids.resolution import MAX_TIME, POINTS, Survey, first_agreed, layer_for
 from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.results.summary import SAMPLE, integrands
 from lagrangian_wf.solving.by_collocation import Rows, agreed_laws, points_for_law
 from lagrangian_wf.solving.problem import Answer, Problem
+
+Result = TypeVar("Result")
 
 _MOST_PLAIN, _MOST_STRETCHED = 128, 320  # Points, beyond which the next kind of grid is cheaper.
 
@@ -32,8 +34,7 @@ def families(
     """Solvers on ever finer grids, of one kind after another. Plain ones need `fewest` points."""
     if survey.ends[-1] > MAX_TIME:
         raise ConvergenceError(f"round-off builds up beyond t = {MAX_TIME:g}")
-    # A plain grid of K points holds a layer about 12 / K^2 wide.
-    layer = 4.0 ** round(math.log(min(100 / fewest**2, 0.25), 4))
+    layer = layer_for(fewest)
     kinds = [
         (max(fewest, 20), math.inf, _MOST_PLAIN),
         (-8 * math.log(layer), layer, _MOST_STRETCHED),
@@ -44,12 +45,24 @@ def families(
         except ConvergenceError:
             continue
         yield survey.solvers(grids, tolerance / 10, budget := Budget(3.0)), budget
-    local = [local_grid_of(points) for points in differences.POINTS if points >= 2 * fewest]
-    budget = Budget(30.0)
-    yield (
-        (Differences(survey.energy, survey.events, grid, tolerance, budget) for grid in local),
-        budget,
-    )
+    yield local_solvers(survey, 2 * fewest, tolerance, budget := Budget(30.0)), budget
+
+
+def first_on_any_grid(
+    survey: Survey,
+    fewest: float,
+    tolerance: float,
+    work: Callable[[Collocation], tuple[Result, Array]],
+) -> tuple[Result, float]:
+    """The first result of `work` whose numbers two grids of one kind agree on, and its error."""
+    failure = ConvergenceError()
+    for solvers, _ in families(survey, fewest, tolerance):
+        compared = ((b[0], np.abs(a[1] - b[1]).max()) for a, b in pairwise(map(work, solvers)))
+        try:
+            return first_agreed(compared, tolerance, 1)
+        except ConvergenceError as error:
+            failure = error
+    raise failure
 
 
 def rare_laws(

@@ -1,0 +1,225 @@
+"""ln L along one parameter, for many loci at once: each one's maximum and its interval.
+
+The values come from a lattice that all loci share, and so do the matrices behind them. A locus
+first walks out from the start until ln L has fallen far or gone flat. Then the gaps around its
+maximum and the ends of its interval are halved, until a polynomial through the six nearest values
+is within the tolerance there.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from lagrangian_wf._base import Array
+from lagrangian_wf.inference.likelihood import Checked
+from lagrangian_wf.inference.parameters import Parameter
+from lagrangian_wf.inference.polynomials import Polynomials
+
+Evaluate: TypeAlias = Callable[[float, np.ndarray, float, Array], Checked]
+"""(value, loci, tolerance, floors), as `Model` takes the last three."""
+
+DEPTH = 10.0  # Values further than this below the maximum only have to be known to be so.
+_SPACING = 0.8  # Of the first lattice, in position: far from the centre, a factor of 2.2.
+_ROUGH = 2.0  # The tolerance of the walk.
+_FLAT = 2e-4  # ln L has gone flat once two steps of the walk each change it by less.
+_STENCIL, _MOST_HALVINGS = 6, 22
+_LOWEST = 1e4  # What is further below the maximum, or impossible, counts as this far.
+
+
+class Maxima(NamedTuple):
+    estimates: Array
+    values: Array
+    is_flat: np.ndarray
+    on_bound: np.ndarray
+    failed: np.ndarray
+    """Where a value that matters could not be had."""
+
+
+class Curves:
+    """The values found so far: a row for each locus, in the order of their positions.
+
+    `everywhere` walks from bound to bound, for a curve that may have several peaks. A maximum under
+    the `floor` is left rough.
+    """
+
+    def __init__(
+        self,
+        parameter: Parameter,
+        evaluate: Evaluate,
+        loci: int,
+        tolerance: float,
+        depth: float = DEPTH,
+        everywhere: bool = False,
+        floor: float = -np.inf,
+    ) -> None:
+        self.parameter, self._evaluate, self.tolerance, self.depth = (
+            parameter,
+            evaluate,
+            tolerance,
+            depth,
+        )
+        self._all, self._counts = np.arange(loci), np.zeros(loci, dtype=int)
+        self._table = np.full((3, loci, 16), np.inf)  # Positions, values and errors.
+        self._best = np.full(loci, -np.inf)
+        self._reaches_bound = np.zeros((2, loci), dtype=bool)
+        self._floor = floor
+        self._walk(everywhere)
+        self.maxima = self._maxima()
+
+    def intervals(self, drop: float) -> Array:
+        """The outermost values at which ln L is within `drop` of its maximum: a row of each."""
+        level, ends = self.maxima.values - drop, np.empty((2, len(self._all)))
+        for side in (0, 1):
+            gaps = partial(self._outermost_gap, np.minimum(level, self._best), side)
+            outermost = gaps(self._all)
+            is_closed = (outermost >= 0) & (outermost < self._counts - 1) & np.isfinite(level)
+            loci = np.flatnonzero(is_closed)
+            # An error of 1e-3 in ln L moves an end by 1/2000 of a standard error.
+            curve = self._refined(loci, gaps, self.tolerance * (5 if len(self._all) > 1 else 1))
+            ends[side] = self.parameter.open_ends[side]
+            ends[side, loci] = self._value_at(curve.crossing(level[loci], rising=side == 0))
+        return ends
+
+    def _outermost_gap(self, level: Array, side: int, loci: np.ndarray) -> np.ndarray:
+        """The gap before the first value that reaches the level, or that after the last."""
+        above = self._values(loci) >= level[loci, None]
+        return (
+            above.shape[1] - 1 - above[:, ::-1].argmax(axis=1) if side else above.argmax(axis=1) - 1
+        )
+
+    def _walk(self, everywhere: bool) -> None:
+        low, high = self.parameter.ends
+        origin = float(self.parameter.position(self.parameter.start))
+        spacing = min(_SPACING, (high - low) / (16 if everywhere else 6))
+        first = self._add(self._all, np.full(len(self._all), origin), self.tolerance)
+        walking, previous = [self._all, self._all], np.array([first, first])
+        was_flat = np.zeros(previous.shape, dtype=bool)
+        for step in range(1, int((high - low) / spacing) + 3):
+            for side, (sign, bound) in enumerate(((-1, low), (1, high))):
+                loci, position = walking[side], origin + sign * step * spacing
+                is_last = sign * (bound - position) < spacing / 3
+                if origin == bound:
+                    self._reaches_bound[side], loci = True, loci[:0]
+                if not everywhere:
+                    loci = loci[previous[side, loci] >= self._best[loci] - self.depth]
+                values = self._add(loci, np.full(len(loci), bound if is_last else position), _ROUGH)
+                may_saturate = sign * (position - self.parameter.saturates[side]) > 0
+                with np.errstate(invalid="ignore"):
+                    is_flat = np.abs(values - previous[side, loci]) < _FLAT
+                is_over = (is_flat & was_flat[side, loci] & may_saturate) | is_last
+                previous[side, loci], was_flat[side, loci] = values, is_flat
+                self._reaches_bound[side, loci[is_over]] = True
+                walking[side] = loci[~is_over]
+
+    def _maxima(self) -> Maxima:
+        positions, values, errors = self._table
+        is_rough = (values > self._best[:, None] - self.depth) & (errors > self.tolerance / 3)
+        loci, places = np.nonzero(is_rough & (positions < np.inf))
+        self._add(loci, positions[loci, places], self.tolerance, places)
+
+        known = self._values(self._all)
+        outermost = np.array([known[:, 0], known[self._all, self._counts - 1]])
+        on_bound = self._reaches_bound & (outermost >= self._best - 2 * _FLAT)
+        is_flat = on_bound.all(axis=0) & (
+            (known >= self._best[:, None] - 5 * _FLAT).sum(axis=1) == self._counts
+        )
+        # Beside a bound that the walk has landed on, a peak may yet lie within the last gap.
+        last = self._table[0][self._all, self._counts - 1]
+        is_there = np.equal([self._table[0][:, 0], last], np.array(self.parameter.ends)[:, None])
+        is_level = (on_bound & ~is_there).any(axis=0) | is_flat
+
+        def gaps(loci: np.ndarray) -> np.ndarray:
+            best, last = self._values(loci).argmax(axis=1), self._counts[loci] - 2
+            curve = self._curve(loci, np.minimum(best, last))
+            rises = curve.slope(self.parameter.straight(self._table[0][loci, best])) > 0
+            return (best - ~rises).clip(0, last)
+
+        loci = np.flatnonzero(~is_level & (self._best > -np.inf))
+        curve = self._refined(loci, gaps, self.tolerance)
+        peaks = curve.peak()
+        side = np.where(on_bound[1] & ~(on_bound[0] & (outermost[0] > outermost[1])), 1, 0)
+        estimates = np.array([self.parameter.low, self.parameter.high])[side]
+        tops = self._best.copy()
+        gains = np.where(curve.error <= self.tolerance, curve(peaks) - tops[loci], 0)
+        at_best = self._table[0][loci, self._values(loci).argmax(axis=1)]
+        is_inside = ~on_bound.any(axis=0)[loci] | (
+            np.maximum(gains, 0) + tops[loci] > outermost[side[loci], loci] + 2 * _FLAT
+        )
+        inside = np.where(gains > 0, self._value_at(peaks), self.parameter.value(at_best))
+        estimates[loci[is_inside]] = inside[is_inside]
+        tops[loci] += np.maximum(gains, 0) * is_inside
+        estimates[is_flat] = self.parameter.start
+        is_bound = np.isin(estimates, [self.parameter.low, self.parameter.high]) & ~is_flat
+        return Maxima(estimates, tops, is_flat, is_bound, self._failed())
+
+    def _failed(self) -> np.ndarray:
+        """Where a value that could not be had lies beside one near the maximum."""
+        values = self._table[1]
+        near, missing = (values > self._best[:, None] - 2) & (values < np.inf), np.isnan(values)
+        beside = (near[:, 1:] & missing[:, :-1]) | (near[:, :-1] & missing[:, 1:])
+        return beside.any(axis=1) | (missing.any(axis=1) & (self._best == -np.inf))
+
+    def _refined(
+        self, loci: np.ndarray, gaps: Callable[[np.ndarray], np.ndarray], tolerance: float
+    ) -> Polynomials:
+        """The polynomial across the gap that `gaps` picks for each locus, once it is accurate."""
+        rough = loci
+        for _ in range(_MOST_HALVINGS):
+            gap = gaps(rough)
+            keep = ~(self._curve(rough, gap).error <= tolerance) & self._is_worth_refining(rough)
+            if not (rough := rough[keep]).size:
+                break
+            sides = self._table[0][rough[:, None], gap[keep, None] + [0, 1]]
+            self._add(rough, sides.mean(axis=1), self.tolerance)
+        return self._curve(loci, gaps(loci))
+
+    def _is_worth_refining(self, loci: np.ndarray) -> np.ndarray:
+        """Each failure takes long, so a locus is given up after three."""
+        is_high = (self._best[loci] > self._floor) | (self._counts[loci] < 8)
+        return is_high & (np.isnan(self._table[1][loci]).sum(axis=1) < 3)
+
+    def _curve(self, loci: np.ndarray, gap: np.ndarray) -> Polynomials:
+        counts = self._counts[loci, None]
+        first = np.minimum(gap[:, None] - 2, counts - _STENCIL).clip(0)
+        places = np.minimum(first + np.arange(_STENCIL), counts - 1)
+        positions, values, errors = self._table[:, loci[:, None], places]
+        lowest = self._best[loci, None] - _LOWEST
+        ends = self.parameter.straight(self._table[0][loci[:, None], gap[:, None] + [0, 1]]).T
+        errors = np.where(values > lowest, errors, _LOWEST)
+        return Polynomials(
+            self.parameter.straight(positions).T, np.fmax(values, lowest).T, errors.T, ends
+        )
+
+    def _values(self, loci: np.ndarray) -> Array:
+        values = self._table[1][loci]
+        return np.where(values < np.inf, values, -np.inf)
+
+    def _value_at(self, coordinates: Array) -> Array:
+        values = self.parameter.value(self.parameter.from_straight(coordinates))
+        return np.clip(values, self.parameter.low, self.parameter.high)
+
+    def _add(
+        self, loci: np.ndarray, positions: Array, tolerance: float, places: np.ndarray | None = None
+    ) -> Array:
+        """Evaluate each locus at its position, as a new entry or in `places`."""
+        if self._counts.max() == self._table.shape[2]:
+            self._table = np.pad(self._table, ((0, 0), (0, 0), (0, 8)), constant_values=np.inf)
+        found = np.array([positions, positions, positions])
+        for position in np.unique(positions).tolist():
+            chosen = positions == position
+            value, floors = (
+                float(self.parameter.value(position)),
+                self._best[loci[chosen]] - self.depth,
+            )
+            found[1:, chosen] = self._evaluate(value, loci[chosen], tolerance, floors)
+        if places is None:
+            self._table[:, loci, self._counts[loci]] = found
+            self._counts[loci] += 1
+            order = self._table[0][loci].argsort(axis=1)
+            self._table[:, loci] = self._table[:, loci[:, None], order]
+        else:
+            self._table[:, loci, places] = found
+        self._best[loci] = self._values(loci).max(axis=1, initial=-np.inf)
+        return found[1]

@@ -1,0 +1,425 @@
+"""`log_likelihood`, `fit` and the `Fit` that it returns."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc, chdtri
+
+from lagrangian_wf._base import Array, ConvergenceError, count, floats, number
+from lagrangian_wf._messages import Message, invalid
+from lagrangian_wf._threads import one_blas_thread
+from lagrangian_wf.genetics import caveats
+from lagrangian_wf.genetics.population import Population, warn
+from lagrangian_wf.inference.bootstrap import simulated_loci
+from lagrangian_wf.inference.curves import DEPTH, Curves
+from lagrangian_wf.inference.likelihood import Likelihood
+from lagrangian_wf.inference.parameters import Family, Free, Parameter, family_of
+from lagrangian_wf.inference.search import Point, Profile, Surface, best_guess
+from lagrangian_wf.inference.series import TimeSeries, as_list
+from lagrangian_wf.results.fitting import Initial
+
+TOLERANCE = 1e-4  # Of ln L in a fit.
+DROP = chdtri(1, 0.05) / 2  # ln L is within this of its maximum in a 95% interval.
+IMPOSSIBLE = (
+    "the data are impossible under every population tried; check {initial}, or allow for an {error}"
+)
+OUT_OF_REACH = (
+    "ln L cannot reach the {tolerance} {value:g} under {model}: no two grids agree. The data may "
+    "be too far from what this model allows, or its velocity too rough"
+)
+
+
+@one_blas_thread
+def log_likelihood(
+    series: TimeSeries | Iterable[TimeSeries],
+    population: Population,
+    initial: Initial = "uniform",
+    tolerance: float = 1e-4,
+) -> float:
+    """ln of the chance of the counts, binomial coefficients included, under the diffusion.
+
+    Parameters
+    ----------
+    series : TimeSeries or list of TimeSeries
+        A list is independent replicates or loci, whose logarithms add.
+    population : Population
+        The model.
+    initial : "uniform", or any `initial` of `lwf.solve`
+        The law of the frequency in generation 0.
+    tolerance : float
+        The largest absolute error of the result, from 1e-8 to 1, however unlikely the data are.
+
+    Returns
+    -------
+    float
+        -inf if the data are impossible.
+
+    Raises
+    ------
+    ConvergenceError
+        If no two grids agree within the tolerance.
+
+    Examples
+    --------
+    >>> series = lwf.TimeSeries(generations=[0, 10], counts=[2, 95], sizes=100)
+    >>> print(f"{lwf.log_likelihood(series, lwf.Population(size=10_000)):.3f}")
+    -112.215
+    """
+    data, tolerance = (
+        Likelihood([as_list(series)], initial),
+        number("tolerance", tolerance, 1e-8, 1),
+    )
+    value = _checked(data, checked_population(population), tolerance)
+    warn(caveats.about_run(population, data.until), stacklevel=4)
+    return value
+
+
+@one_blas_thread
+def fit(
+    series: TimeSeries | Iterable[TimeSeries],
+    population: Population | Callable[..., Population],
+    free: Free = ("s",),
+    initial: Initial = "uniform",
+    null: Population | None = None,
+) -> "Fit":
+    """The parameters under which the counts are most likely.
+
+    It warns of an estimate on a bound, an interval that is open, and a likelihood that is flat.
+
+    Parameters
+    ----------
+    series : TimeSeries or list of TimeSeries
+        A list is independent replicates or loci that share the parameters.
+    population : Population or callable
+        The null model, which gives the parameters that are not free. Or a function that takes
+        the free ones by name, and returns a `Population`.
+    free : list of str, or dict
+        Some of "s", "h", "size", "s1" and "s2" (for the fitnesses 1, 1 + s1 and 1 + s2), or a
+        dict from names to bounds (low, high). A function needs the dict.
+    initial : "uniform", or any `initial` of `lwf.solve`
+        The law of the frequency in generation 0.
+    null : Population, optional
+        The model to test against, where `population` is a function.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+    >>> result = lwf.fit(series, lwf.Population(size=500), free=["s"])
+    >>> print(f"{result.estimates['s']:.2f}", np.round(result.interval("s"), 2))
+    0.08 [0.04 0.13]
+    """
+    replicates = as_list(series)
+    data = Likelihood([replicates], initial)
+    result = Fit(
+        replicates, initial, Surface(data, family_of(population, free, data.until, null), TOLERANCE)
+    )
+    for text in result.warnings:
+        warn(text, stacklevel=4)
+    return result
+
+
+class Fit:
+    """The result of `lwf.fit`.
+
+    Attributes
+    ----------
+    estimates : dict
+        The maximum-likelihood value of each free parameter.
+    population : Population
+        The model with those values.
+    log_likelihood, null_log_likelihood : float
+        ln L there, and under the null. Without a null, that and the next two are None.
+    statistic, p_value : float
+        Twice their difference, and its chi-squared tail, with a degree of freedom for each free
+        parameter. With few samples that is approximate: see `bootstrap`.
+    aic : float
+        Akaike's criterion: twice the free parameters, less twice ln L.
+    bounds : dict
+        The range in which each parameter was sought.
+    warnings : list of str
+        Any estimate on a bound, interval that is open, or likelihood that is flat.
+
+    Examples
+    --------
+    >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+    >>> lwf.fit(series, lwf.Population(size=500)).p_value < 0.001
+    True
+    """
+
+    def __init__(self, series: list[TimeSeries], initial: Initial, surface: Surface) -> None:
+        self.series, self.initial, self._surface = series, initial, surface
+        family, self._parameters = surface.family, surface.family.parameters
+        self.null_log_likelihood = family.null and _checked(surface.data, family.null, TOLERANCE)
+        self._curves, values = _maximised(surface)
+        self.estimates = {p.name: value for p, value in zip(self._parameters, values, strict=True)}
+        self.bounds = {p.name: (p.low, p.high) for p in self._parameters}
+        self.population = family.population(values)
+        self.log_likelihood = _checked(surface.data, self.population, TOLERANCE)
+        self.aic = 2 * len(values) - 2 * self.log_likelihood
+        self.statistic = self.p_value = None
+        if self.null_log_likelihood is not None:
+            test = likelihood_ratio(self.log_likelihood, self.null_log_likelihood, len(values))
+            self.statistic, self.p_value = map(float, test)
+        self._intervals = {
+            p.name: curves.intervals(DROP)[:, 0]
+            for p, curves in zip(self._parameters, self._curves, strict=True)
+        }
+        self.warnings = [
+            text
+            for p, curves in zip(self._parameters, self._curves, strict=True)
+            if (
+                text := remark(
+                    p, self.estimates[p.name], self._intervals[p.name], curves.maxima.is_flat[0]
+                )
+            )
+        ]
+        if caveat := caveats.about_run(
+            self.population if not self.warnings else family.null or self.population,
+            surface.data.until,
+        ):
+            self.warnings.append(caveat)
+
+    @one_blas_thread
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        """The profile-likelihood interval of a parameter.
+
+        Parameters
+        ----------
+        name : str
+            A free parameter.
+        level : float
+            The confidence, between 0 and 1.
+
+        Returns
+        -------
+        low, high : float
+            On a side where it does not close, it reaches your bound, or else infinity.
+
+        Examples
+        --------
+        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> np.round(lwf.fit(series, lwf.Population(size=500)).interval("s", level=0.5), 2)
+        array([0.07, 0.1 ])
+        """
+        index = self._index(name)
+        if not 0 < number("level", level) < 1:
+            raise ValueError(
+                invalid("level", level, "give a confidence between 0 and 1, such as 0.95")
+            )
+        drop, curves = chdtri(1, 1 - level) / 2, self._curves[index]
+        if drop > curves.depth - 1:
+            best = Point(tuple(self.estimates.values()), self.log_likelihood)
+            is_alone = len(self._parameters) == 1
+            curves = (
+                self._surface.only_curves(drop + 2)
+                if is_alone
+                else Profile(self._surface, index, best).curves(drop + 2)
+            )
+        low, high = self._intervals[name] if level == 0.95 else curves.intervals(drop)[:, 0]
+        return float(min(low, self.estimates[name])), float(max(high, self.estimates[name]))
+
+    @one_blas_thread
+    def profile(self, name: str, values: ArrayLike) -> Array:
+        """ln L at each of a parameter's `values`, maximised over the other parameters.
+
+        More than 10 below the maximum it is only rough.
+
+        Examples
+        --------
+        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> result = lwf.fit(series, lwf.Population(size=500))
+        >>> (result.log_likelihood - result.profile("s", result.interval("s"))).round(2)
+        array([1.92, 1.92])
+        """
+        index, wanted = self._index(name), floats("values", values)
+        if len(self._parameters) == 1:
+            return np.vectorize(
+                lambda value: self.log_likelihood_at(**{name: value}), otypes=[float]
+            )(wanted)
+        profile = Profile(
+            self._surface, index, Point(tuple(self.estimates.values()), self.log_likelihood)
+        )
+        heights = np.empty(wanted.size)
+        for i in np.abs(wanted.ravel() - self.estimates[name]).argsort():
+            heights[i] = profile.at(float(wanted.flat[i])).height
+        return heights.reshape(wanted.shape)
+
+    @one_blas_thread
+    def log_likelihood_at(self, **values: float) -> float:
+        """ln L with some free parameters changed from their estimates.
+
+        More than 10 below the maximum it is only rough, and it is -inf where the values make no
+        population. `lwf.log_likelihood` is accurate anywhere.
+
+        Examples
+        --------
+        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> result = lwf.fit(series, lwf.Population(size=500))
+        >>> result.log_likelihood_at(s=0.05) < result.log_likelihood
+        True
+        """
+        for name, value in values.items():
+            self._index(name)
+            number(name, value)
+        point, floor = tuple((self.estimates | values).values()), self.log_likelihood - DEPTH
+        height = float(self._surface.at(point, np.zeros(1, dtype=int), TOLERANCE, floor).values[0])
+        if math.isnan(height):
+            raise ConvergenceError(
+                Message(OUT_OF_REACH, value=TOLERANCE, model=self._surface.family.population(point))
+            )
+        return height
+
+    @one_blas_thread
+    def bootstrap(self, replicates: int = 999, rng: Any = None) -> float:
+        """The p-value by parametric bootstrap: how often data from the null have such a statistic.
+
+        Parameters
+        ----------
+        replicates : int
+            How many data sets to simulate by `Population.simulate`, and fit.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+
+        Returns
+        -------
+        float
+            (1 + those that reach the statistic) / (1 + replicates).
+
+        Examples
+        --------
+        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> lwf.fit(series, lwf.Population(size=500)).bootstrap(replicates=99, rng=0)
+        0.01
+        """
+        family, replicates = self._surface.family, count("replicates", replicates, 1, 100_000)
+        if family.null is None or self.statistic is None:
+            raise ValueError(Message("this fit has no {null} to simulate from; give one to fit"))
+        loci = simulated_loci(self.series, family.null, self._surface.data.start, replicates, rng)
+        statistics = np.concatenate(
+            [
+                _statistics(loci[i : i + 2000], self.initial, family)
+                for i in range(0, replicates, 2000)
+            ]
+        )
+        # One that could not be fitted counts against the result.
+        return float(1 + (~(statistics < self.statistic - 10 * TOLERANCE)).sum()) / (1 + replicates)
+
+    def __repr__(self) -> str:
+        shown = [
+            np.clip(float(f"{v:.5g}"), *self.bounds[name]) for name, v in self.estimates.items()
+        ]
+        rows = [("parameter", "estimate", "95% interval")]
+        for name, estimate in self.estimates.items():
+            rows.append((name, f"{estimate:.5g}", "{:.5g} to {:.5g}".format(*self.interval(name))))
+        widths = [max(len(row[i]) for row in rows) for i in range(2)]
+        lines = [
+            f"{name:{widths[0]}}  {estimate:>{widths[1]}}  {ends}" for name, estimate, ends in rows
+        ]
+        lines += [
+            repr(self._surface.family.population(shown))[1:-1],
+            f"ln L {self.log_likelihood:.4f}, AIC {self.aic:.2f}",
+        ]
+        if self.statistic is not None:
+            lines[-1] += (
+                f"; null {self.null_log_likelihood:.4f}, "
+                f"statistic {self.statistic:.4g}, p {self.p_value:.3g}"
+            )
+        return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+
+    def _index(self, name: str) -> int:
+        if name not in self.estimates:
+            raise ValueError(
+                invalid(
+                    "name",
+                    name,
+                    "give one of the free parameters, {names}",
+                    names=list(self.estimates),
+                )
+            )
+        return list(self.estimates).index(name)
+
+
+def checked_population(population: Any) -> Population:
+    if not isinstance(population, Population):
+        raise TypeError(
+            invalid("population", population, "give a Population, such as Population(size=1000)")
+        )
+    return population
+
+
+def likelihood_ratio(best: Any, null: Any, freedom: int) -> tuple[Any, Any]:
+    """The statistic and its p-value."""
+    statistic = np.maximum(2 * (best - null), 0)
+    return statistic, chdtrc(freedom, statistic)
+
+
+def remark(parameter: Parameter, estimate: float, interval: Iterable[float], is_flat: bool) -> str:
+    """What to say of an estimate that is not a plain peak, if anything."""
+    name = parameter.name
+    if is_flat:
+        return f"the likelihood is flat in {name}, so the data say nothing about it"
+    sides = [
+        side
+        for side, end, limit in zip(("below", "above"), interval, parameter.open_ends, strict=True)
+        if end == limit
+    ]
+    remarks = [f"the interval of {name} is open {' and '.join(sides)}"] if sides else []
+    if estimate in (parameter.low, parameter.high):
+        remarks.insert(0, f"the estimate of {name} is on its bound, {estimate:g}")
+    return ", and ".join(remarks)
+
+
+def _checked(data: Likelihood, population: Population, tolerance: float) -> float:
+    value = float(data.under(population)(np.zeros(1, dtype=int), tolerance).values[0])
+    if math.isnan(value):
+        raise ConvergenceError(Message(OUT_OF_REACH, value=tolerance, model=population))
+    return value
+
+
+def _maximised(surface: Surface) -> tuple[list[Curves], tuple[float, ...]]:
+    """The curve of each parameter, and the estimates."""
+    parameters = surface.family.parameters
+    if len(parameters) == 1:
+        curves = [surface.only_curves()]
+        best = Point((float(curves[0].maxima.estimates[0]),), float(curves[0].maxima.values[0]))
+    else:
+        best, curves = best_guess(surface), []
+        for _ in range(5):  # A profile may come upon a higher peak, which the others must then see.
+            profiles = [Profile(surface, i, best) for i in range(len(parameters))]
+            curves, before = [profile.curves(depth=4) for profile in profiles], best
+            found = [
+                p.at(float(c.maxima.estimates[0])) for p, c in zip(profiles, curves, strict=True)
+            ]
+            best = max(
+                [best, *found, *(point for p in profiles for point in p.points)],
+                key=lambda point: point.height,
+            )
+            if not best.height > before.height + 0.01:
+                break
+    if any(each.maxima.failed[0] for each in curves):
+        model = surface.family.population(best.values)
+        raise ConvergenceError(
+            Message("near its maximum, " + OUT_OF_REACH, value=TOLERANCE, model=model)
+        )
+    if best.height == -math.inf:
+        raise ValueError(Message(IMPOSSIBLE))
+    return curves, best.values
+
+
+def _statistics(loci: list[list[TimeSeries]], initial: Initial, family: Family) -> Array:
+    data = Likelihood(loci, initial)
+    nulls = data.under(checked_population(family.null))(np.arange(len(loci)), 10 * TOLERANCE).values
+    if len(family.parameters) == 1:
+        maxima = Surface(data, family, 10 * TOLERANCE).only_curves().maxima
+        tops = np.where(maxima.failed, np.nan, maxima.values)
+    else:
+        surfaces = (Surface(Likelihood([locus], initial), family, 10 * TOLERANCE) for locus in loci)
+        tops = np.array([best_guess(surface).height for surface in surfaces])
+    return likelihood_ratio(tops, nulls, len(family.parameters))[0]

@@ -1,0 +1,140 @@
+"""`posterior`: the law of the frequency at any generation, given all the counts."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+from typing import overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lagrangian_wf._base import Array, ConvergenceError, number
+from lagrangian_wf._messages import Message, message_of
+from lagrangian_wf._threads import one_blas_thread
+from lagrangian_wf.genetics import caveats
+from lagrangian_wf.genetics.population import Population, warn
+from lagrangian_wf.grids.collocation import Collocation
+from lagrangian_wf.grids.forward_backward import Evidence, Passes, log_interpolant
+from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.inference.fitting import checked_population
+from lagrangian_wf.inference.likelihood import Likelihood
+from lagrangian_wf.inference.series import Locus, TimeSeries, as_list
+from lagrangian_wf.model.timeline import timeline
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.fitting import Initial
+from lagrangian_wf.results.solution import Solution
+from lagrangian_wf.results.summary import summary_of
+from lagrangian_wf.results.weighting import weighted
+from lagrangian_wf.solving.driver import LOOSEST, TIGHTEST, assembled
+from lagrangian_wf.solving.problem import Answer, Problem
+from lagrangian_wf.solving.rare import first_on_any_grid, rare_laws, smoothed_rows
+
+
+@overload
+def posterior(
+    series: TimeSeries,
+    population: Population,
+    generations: ArrayLike,
+    initial: Initial = ...,
+    tolerance: float = ...,
+) -> Solution: ...
+@overload
+def posterior(
+    series: Iterable[TimeSeries],
+    population: Population,
+    generations: ArrayLike,
+    initial: Initial = ...,
+    tolerance: float = ...,
+) -> list[Solution]: ...
+@one_blas_thread
+def posterior(
+    series: TimeSeries | Locus | Iterable[TimeSeries],
+    population: Population,
+    generations: ArrayLike,
+    initial: Initial = "uniform",
+    tolerance: float = 1e-5,
+) -> Solution | list[Solution]:
+    """The distribution of the frequency at each of `generations`, given all the samples.
+
+    Parameters
+    ----------
+    series : TimeSeries or list of TimeSeries
+        Each of a list has a frequency, and so a posterior, of its own.
+    population : Population
+        The model, such as the `population` of a fit.
+    generations : float or list of float
+        When to report, in increasing order: before, between or after the samples.
+    initial : "uniform", or any `initial` of `lwf.solve`
+        The law of the frequency in generation 0, before any sample is seen.
+    tolerance : float
+        As in `lwf.solve`.
+
+    Returns
+    -------
+    Solution
+        Or a list of them, for a list of series.
+
+    Examples
+    --------
+    >>> series = lwf.TimeSeries(generations=[0], counts=[3], sizes=[8])
+    >>> lwf.posterior(series, lwf.Population(size=500), generations=[0, 20]).mean.round(4)
+    array([0.4, 0.4])
+    """
+    times = checked_population(population)._generations(generations)
+    tolerance = number("tolerance", tolerance, TIGHTEST, LOOSEST)
+    solutions = [
+        _posterior(Likelihood([[each]], initial), population, times, tolerance)
+        for each in as_list(series)
+    ]
+    return solutions[0] if isinstance(series, TimeSeries) else solutions
+
+
+def _posterior(
+    data: Likelihood, population: Population, generations: Array, tolerance: float
+) -> Solution:
+    if not data.designs:
+        return population.evolve(data.start, generations, tolerance, method="auto")
+    (design,), unit, energy = data.designs, population.time_unit, population.energy
+    if data.under(population)(np.zeros(1, dtype=int), 1.0).values[0] == -np.inf:
+        text = "{series} is impossible under {model} from this {initial}, so it has no posterior"
+        raise ValueError(Message(text, model=population))
+    stops = np.union1d([0.0, *design.generations], generations)
+    evidence, later = partial(design.evidence, 0, stops), np.unique(generations[generations > 0])
+    until = max(stops[-1] / unit, np.finfo(float).eps)
+    with population._own_words():
+        survey = Survey(energy, timeline(energy, until), until)
+        answer, start = Answer([], [], 0.0, Counter()), data.start
+        try:
+            if later.size:
+                problem = Problem(energy, start, np.array([until]), survey.events, tolerance).at(
+                    later / unit
+                )
+                answer = rare_laws(
+                    problem, survey, partial(smoothed_rows, problem, stops / unit, evidence)
+                )
+            if generations[0] == 0 and data.point is None:
+                start, error = _at_first(start, survey, stops / unit, evidence, tolerance)
+                answer = answer._replace(error=max(answer.error, error))
+        except ConvergenceError as error:
+            text = "the posterior cannot reach the {tolerance} {value:g}: {reason}"
+            raise ConvergenceError(
+                Message(text, value=tolerance, reason=message_of(error))
+            ) from None
+    warn(caveats.about_run(population, stops[-1]), stacklevel=6)
+    return population._labelled(assembled(generations, start, answer), generations, "the data")
+
+
+def _at_first(
+    start: Distribution, survey: Survey, times: Array, evidence: Evidence, tolerance: float
+) -> tuple[Distribution, float]:
+    """The start, weighted by the chance of all the data. No series need be able to hold it."""
+
+    def law(solver: Collocation) -> tuple[Distribution, Array]:
+        *_, function = Passes(solver, times, evidence).backward()
+        d, log_chance = weighted(start, log_interpolant(solver, function))
+        # The chance itself must agree too, to 1e-3: round-off could have the right shape.
+        return d, np.append(summary_of(d), log_chance * tolerance * 1e3)
+
+    return first_on_any_grid(
+        survey, survey.points_for_layers(30, times[-1:], tolerance), tolerance, law
+    )

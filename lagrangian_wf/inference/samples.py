@@ -1,0 +1,97 @@
+"""The samples of many series, arranged so that those with the same times share their work."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, logsumexp, xlog1py, xlogy
+
+from lagrangian_wf._base import Array
+from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.inference.series import MAX_SIZE, TimeSeries
+
+_UNDERFLOW = 1e-250  # A sum of chances below this has lost terms, and is done again in logarithms.
+
+
+class Design:
+    """Series with the same generations, pool and error: a row for each sample, a column for each.
+
+    `codes` number the distinct pairs of a count and a size, whose chances are worked out once.
+    """
+
+    def __init__(self, series: list[TimeSeries], owners: list[int]) -> None:
+        first, self.owners = series[0], np.array(owners)
+        self.pool, self.error = first.pool, first.error
+        counts, sizes = np.array([s.counts for s in series]), np.array([s.sizes for s in series])
+        order = first.generations.argsort(kind="stable")
+        order = order[sizes.max(axis=0)[order] > 0]
+        self.generations = first.generations[order]
+        pairs, codes = np.unique((sizes * (MAX_SIZE + 1) + counts).T[order], return_inverse=True)
+        self.codes = codes.reshape(len(order), len(series))
+        self.sizes, self.counts = np.divmod(pairs, MAX_SIZE + 1)
+        self._tables: dict[Grid, tuple[Array, Array]] = {}
+
+    def log_chances(self, x: Array, codes: Any = slice(None)) -> Array:
+        """ln P(count | size, x), with a row for each code."""
+        counts, sizes = self.counts[codes], self.sizes[codes]
+        if self.pool is None:
+            return _log_binomial(counts, sizes, self._as_read(x))
+        copies = np.arange(self.pool + 1.0)
+        blocks = np.array_split(x, 1 + len(x) * self.pool // 10**6)
+        reads = _log_binomial(counts, sizes, self._as_read(copies / self.pool))
+        pools = (_log_binomial(copies, np.full(len(copies), self.pool), part) for part in blocks)
+        return np.hstack([_log_product(reads, pool) for pool in pools])
+
+    def table(self, grid: Grid) -> tuple[Array, Array]:
+        """The chances at the nodes, each row scaled to at most 1, and ln of the scales."""
+        if grid not in self._tables:
+            logs = self.log_chances(grid.nodes)
+            scales = logs.max(axis=1, initial=-1e300)
+            self._tables[grid] = np.exp(logs - scales[:, None]), scales
+        return self._tables[grid]
+
+    def evidence(self, column: int, stops: Array, x: Array, first: int = 0) -> Array:
+        """ln of the chance of one series' samples at each of `stops`, from the `first` on."""
+        codes, places = np.unique(self.codes[first:, column], return_inverse=True)
+        logs = np.zeros((len(stops), len(x)))
+        np.add.at(
+            logs, stops.searchsorted(self.generations[first:]), self.log_chances(x, codes)[places]
+        )
+        return logs
+
+    def _as_read(self, x: Array) -> Array:
+        return x + self.error * (1 - 2 * x)
+
+
+def designs_of(loci: Sequence[Sequence[TimeSeries]]) -> list[Design]:
+    """A column's owner is the index of its locus. Series without a single copy are left out."""
+    groups: dict[Any, tuple[list[TimeSeries], list[int]]] = defaultdict(lambda: ([], []))
+    for owner, replicates in enumerate(loci):
+        for series in replicates:
+            members, owners = groups[series.generations.tobytes(), series.pool, series.error]
+            members.append(series)
+            owners.append(owner)
+    return [design for group in groups.values() if len((design := Design(*group)).generations)]
+
+
+def _log_binomial(counts: Array, sizes: Array, x: Array) -> Array:
+    k, rest = counts[:, None], (sizes - counts)[:, None]
+    choices = gammaln(k + rest + 1) - gammaln(k + 1) - gammaln(rest + 1)
+    return choices + xlogy(k, x) + xlog1py(rest, -x)
+
+
+@np.errstate(divide="ignore")
+def _log_product(left: Array, right: Array) -> Array:
+    """ln(exp(left) @ exp(right)), where each column of `right` is a law."""
+    scales = left.max(axis=1, keepdims=True, initial=-1e300)
+    sums = np.exp(left - scales) @ np.exp(right)
+    logs = np.log(sums) + scales
+    for row in np.flatnonzero((sums < _UNDERFLOW).any(axis=1)):
+        small = sums[row] < _UNDERFLOW
+        # Most are at the two ends, where the pool has no choice.
+        certain = small & (right.max(axis=0) == 0)
+        logs[row, certain] = left[row, right[:, certain].argmax(axis=0)]
+        if (small := small & ~certain).any():
+            logs[row, small] = logsumexp(left[row, :, None] + right[:, small], axis=0)
+    return logs

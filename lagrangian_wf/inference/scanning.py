@@ -1,0 +1,243 @@
+"""`scan`: a fit for each of many loci, in blocks that share their matrices."""
+
+import itertools
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from itertools import islice, pairwise, zip_longest
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._messages import Message, invalid, message_of
+from lagrangian_wf.batch.workers import map_in_order
+from lagrangian_wf.genetics import caveats
+from lagrangian_wf.genetics.population import Population, warn
+from lagrangian_wf.inference.fitting import (
+    DROP,
+    IMPOSSIBLE,
+    OUT_OF_REACH,
+    TOLERANCE,
+    Fit,
+    likelihood_ratio,
+    remark,
+)
+from lagrangian_wf.inference.likelihood import Likelihood, starting_law
+from lagrangian_wf.inference.parameters import Free, family_of
+from lagrangian_wf.inference.search import Surface
+from lagrangian_wf.inference.series import Locus, TimeSeries, as_list
+from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.fitting import Initial
+
+Row = dict[str, Any]
+
+_TOLERANCE = 3 * TOLERANCE
+_BLOCK = 5000  # Loci. Making the matrices is then a small share of the work.
+_MOST_SAMPLES = 500_000  # In a block, which keeps it to some 100 MB.
+_TEST = ("log_likelihood", "null_log_likelihood", "statistic", "p_value")
+
+
+def scan(
+    loci: Iterable[Any] | Mapping[str, Any],
+    population: Population,
+    free: Free = ("s",),
+    initial: Initial = "uniform",
+    *,
+    executor: Executor | None = None,
+    workers: int | None = None,
+) -> Iterator[Row]:
+    """Fit each locus by itself, and yield a row for each, in order.
+
+    Parameters
+    ----------
+    loci : iterable
+        What `read_counts` returns. Or, for each locus, a `TimeSeries`, a list of its replicates,
+        or a pair of a name and either; or a dict from names to those.
+    population, free, initial
+        As in `lwf.fit`. One free parameter is far quicker than several.
+    executor : concurrent.futures.Executor, optional
+        Shares out the blocks of loci. For Dask, give `client.get_executor()`.
+    workers : int, optional
+        How many local processes to use, or how many workers the executor has. Without either,
+        the scan runs in this process.
+
+    Yields
+    ------
+    dict
+        `locus`; each estimate with its 95% interval, such as `s`, `s_low` and `s_high`;
+        `log_likelihood`, `null_log_likelihood`, `statistic`, `p_value`, `warning` and `error`.
+        A locus that fails has an `error` and None for its numbers, and the rest go on.
+
+    Examples
+    --------
+    >>> loci = {"a": lwf.TimeSeries([0, 20, 40], [3, 9, 17], 20)}
+    >>> for row in lwf.scan(loci, lwf.Population(size=500)):
+    ...     print(row["locus"], round(row["s"], 2))
+    a 0.08
+    """
+    family = family_of(population, free, 1.0)
+    if isinstance(loci, str | TimeSeries) or not isinstance(loci, Iterable):
+        raise TypeError(invalid("loci", loci, "give read_counts(path), or a list of TimeSeries"))
+    if family.null:
+        warn(caveats.about_run(family.null, 0.0))
+    bounds = {p.name: (p.low, p.high) if p.has_own_bounds else None for p in family.parameters}
+    scanned = partial(_scanned, population, bounds, starting_law(initial))
+    items = loci.items() if isinstance(loci, Mapping) else loci
+    blocks = _blocks(map(_as_locus, items, itertools.count()), _BLOCK if len(bounds) == 1 else 1)
+    in_hand: deque[list[Locus]] = deque()
+
+    def handed_out() -> Iterator[_Packed]:
+        for block in blocks:
+            in_hand.append(block)
+            yield _Packed.of(block)
+
+    def rows(results: Iterator[list[Row] | BaseException]) -> Iterator[Row]:
+        for result in results:
+            block = in_hand.popleft()
+            found = [_failure(result)] * len(block) if isinstance(result, BaseException) else result
+            yield from map(partial(_row, list(bounds)), block, found)
+
+    workers = 1 if workers is None and executor is None else workers
+    return rows(map_in_order(scanned, handed_out(), executor, workers, ahead=2))
+
+
+class _Packed(list[Sequence[TimeSeries]]):
+    """The series of each locus of a block, which go to another process as a few large arrays."""
+
+    @classmethod
+    def of(cls, block: list[Locus]) -> "_Packed":
+        return cls(() if locus.error else locus.series for locus in block)
+
+    def __reduce__(self) -> Any:
+        flat = [series for locus in self for series in locus]
+        shared = [(series.generations, series.pool, series.error) for series in flat]
+        counts, sizes = (
+            np.concatenate([np.zeros(0), *map(attrgetter(name), flat)])
+            for name in ("counts", "sizes")
+        )
+        return _unpacked, (list(map(len, self)), shared, counts, sizes)
+
+
+def _unpacked(lengths: list[int], shared: list[Any], counts: Array, sizes: Array) -> _Packed:
+    edges = pairwise(itertools.accumulate((len(each[0]) for each in shared), initial=0))
+    flat = (
+        TimeSeries._unchecked(generations, counts[i:j], sizes[i:j], pool, error)
+        for (generations, pool, error), (i, j) in zip(shared, edges, strict=True)
+    )
+    return _Packed(list(islice(flat, length)) for length in lengths)
+
+
+def _as_locus(item: Any, index: int) -> Locus:
+    if isinstance(item, Locus):
+        return item
+    is_named = isinstance(item, tuple) and len(item) == 2 and not isinstance(item[0], TimeSeries)
+    name: Any
+    name, series = item if is_named else (index, item)
+    try:
+        return Locus(name, (series,) if isinstance(series, TimeSeries) else tuple(as_list(series)))
+    except TypeError as error:
+        return Locus(name, (), error=str(error))
+
+
+def _blocks(loci: Iterator[Locus], most: int) -> Iterator[list[Locus]]:
+    block: list[Locus] = []
+    samples = 0
+    for locus in loci:
+        block.append(locus)
+        samples += sum([len(series.sizes) for series in locus.series])
+        if len(block) == most or samples > _MOST_SAMPLES:
+            yield block
+            block, samples = [], 0
+    if block:
+        yield block
+
+
+def _scanned(
+    population: Any, free: Free, start: Distribution, loci: Sequence[Sequence[TimeSeries]]
+) -> list[Row]:
+    """The numbers of each locus. If a block fails as a whole, halving finds those at fault."""
+    try:
+        return _fitted(population, free, start, loci)
+    except (ValueError, ArithmeticError, ConvergenceError) as error:
+        if len(loci) == 1:
+            return [_failure(error)]
+    halves = loci[: len(loci) // 2], loci[len(loci) // 2 :]
+    return [row for half in halves for row in _scanned(population, free, start, half)]
+
+
+def _fitted(
+    population: Any, free: Free, start: Distribution, loci: Sequence[Sequence[TimeSeries]]
+) -> list[Row]:
+    data = Likelihood(loci, start)
+    family = family_of(population, free, data.until)
+    if len(family.parameters) > 1:
+        result = Fit(list(loci[0]), start, Surface(data, family, TOLERANCE))
+        numbers = [
+            n for name, value in result.estimates.items() for n in (value, *result.interval(name))
+        ]
+        return [
+            {
+                "numbers": [*numbers, *(getattr(result, name) for name in _TEST)],
+                "warning": "; ".join(result.warnings),
+            }
+        ]
+
+    (parameter,), curves = family.parameters, Surface(data, family, _TOLERANCE).only_curves()
+    maxima, (low, high) = curves.maxima, curves.intervals(DROP)
+    columns = [
+        maxima.estimates,
+        np.minimum(low, maxima.estimates),
+        np.maximum(high, maxima.estimates),
+        maxima.values,
+    ]
+    failed = maxima.failed
+    if family.null:
+        nulls = data.under(family.null)(np.arange(len(loci)), _TOLERANCE).values
+        with np.errstate(invalid="ignore"):
+            columns += [nulls, *likelihood_ratio(maxima.values, nulls, 1)]
+        failed = failed | np.isnan(nulls)
+    rows: list[Row] = [{"numbers": numbers} for numbers in np.transpose(columns).tolist()]
+    is_odd = (
+        maxima.is_flat
+        | maxima.on_bound
+        | (low == parameter.open_ends[0])
+        | (high == parameter.open_ends[1])
+    )
+    for i in np.flatnonzero(is_odd):
+        rows[i]["warning"] = remark(
+            parameter, maxima.estimates[i], (low[i], high[i]), maxima.is_flat[i]
+        )
+    # The diffusion is poor, if at all, at the outermost estimates.
+    inside = np.flatnonzero(~is_odd & np.isfinite(maxima.values))
+    for order in (1, -1):
+        for i in inside[maxima.estimates[inside].argsort()][::order]:
+            caveat = caveats.about_run(family.population([maxima.estimates[i]]), 0.0)
+            if not caveat or "warning" in rows[i]:
+                break
+            rows[i]["warning"] = caveat
+    for i in np.flatnonzero(maxima.values == -np.inf):
+        rows[i] = {"error": Message(IMPOSSIBLE)}
+    for i in np.flatnonzero(failed):
+        rows[i] = {"error": Message(OUT_OF_REACH, value=_TOLERANCE, model="this model")}
+    return rows
+
+
+def _failure(error: BaseException) -> Row:
+    return {"error": message_of(error) or type(error).__name__}
+
+
+def _row(names: list[str], locus: Locus, found: Row) -> Row:
+    columns = [f"{name}{suffix}" for name in names for suffix in ("", "_low", "_high")]
+    error = locus.error or found.get("error", "")
+    row: Row = {"locus": locus.name}
+    if locus.allele is not None:
+        row["allele"] = locus.allele
+    row.update(zip_longest([*columns, *_TEST], [] if error else found["numbers"]))
+    own, fitted = locus.warning, "" if error else found.get("warning", "")
+    return row | {
+        "warning": f"{own}; {fitted}" if own and fitted else own or fitted,
+        "error": error,
+    }
