@@ -26,8 +26,8 @@ def scan(rows: Iterable[Row], axes: "Sequence[Axes] | None" = None) -> "tuple[Ax
 
     The dashed line is Bonferroni's threshold for 5%. The band is where 95% of each quantile would
     fall if the loci were independent and the null were true of them all. A p-value that underflows
-    to 0 is taken from `statistic`, or else is drawn as a triangle above the rest. If any is below about
-    1e-40, the scale turns logarithmic at 1e-10.
+    to 0 is taken from `statistic`, or else is drawn as a triangle above the rest. If any is below
+    about 1e-40, the scale turns logarithmic at 1e-10.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def scan(rows: Iterable[Row], axes: "Sequence[Axes] | None" = None) -> "tuple[Ax
         ax.set_ylabel(r"$-\log_{10} p$")
         if top > 4 * _LINEAR:
             ax.set_yscale("symlog", linthresh=_LINEAR)
-            ax.set_yticks([0, 5, *np.outer(10.0 ** np.arange(1, math.log10(top)), [1, 3]).flat])
+            ax.set_yticks([0, 5, *np.outer(10.0 ** np.arange(1, math.log10(top) + 1), [1, 3]).flat])
             ax.yaxis.set_major_formatter("{x:g}")
         set_range(ax, -0.03 * min(top, 2 * _LINEAR), top, legend_on_top(ax))
     return left, right
