@@ -59,10 +59,7 @@ def log_interpolant(solver: Collocation, function: Scaled) -> Callable[[Array], 
 
     def at(x: Array) -> Array:
         if isinstance(solver, Differences):
-            nodes, weights = solver.local.stencils(x)
-            scale = function.logs[nodes].max(axis=1)
-            near = Scaled(function.signs[nodes], function.logs[nodes]).over(scale[:, None])
-            values = (weights * near).sum(axis=1)
+            values, scale = solver.local.scaled_at(function, x)
         else:
             at_nodes, top = function.normalised()
             values, scale = solver.grid.interpolate(at_nodes, x), np.full(len(x), top)

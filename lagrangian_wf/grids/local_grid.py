@@ -1,0 +1,93 @@
+"""`LocalGrid`: differences of order 12 on the Chebyshev nodes.
+
+With x = sin^2(theta / 2) the nodes are even in theta, and a smooth function of x is its own mirror
+image at both ends. So one centred stencil serves everywhere, for
+
+    x(1-x) u_xx = u'' - cot(theta) u',        u_x = 2 u' / sin(theta).
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from lagrangian_wf._base import Array
+from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.grids.scaled import LOG_ZERO, Scaled
+
+REACH = 6
+OFFSETS = np.arange(-REACH, REACH + 1)
+
+
+def _lagrange_series() -> Array:
+    """The coefficients of the Lagrange polynomials on the offsets: a column for each."""
+    others = [np.delete(OFFSETS, j) for j in range(len(OFFSETS))]
+    return np.array(
+        [np.poly(o)[::-1] / np.prod(j - o) for j, o in zip(OFFSETS, others, strict=True)]
+    ).T
+
+
+_LAGRANGE = _lagrange_series()
+
+
+class LocalGrid(Grid):
+    """The nodes of a `Grid`, between which a function is interpolated from the nearest 13."""
+
+    @cached_property
+    def bands(self) -> list[Array]:
+        """x(1-x) d^2/dx^2, d/dx, and the twelfth difference that leans d/dx upwind.
+
+        Entry [j, i] is the weight of node i + j - 6 at node i.
+        """
+        theta, h = np.linspace(0, np.pi, self.points)[1:-1], np.pi / (self.points - 1)
+        first, second = _LAGRANGE[1][:, None] / h, 2 * _LAGRANGE[2][:, None] / h**2
+        twelfth = _LAGRANGE[-1][:, None] / _LAGRANGE[-1, 0]
+        inner = ((0, 0), (1, 1))
+        diffusion = np.pad(second - first / np.tan(theta), inner)
+        derivative = np.hstack([2 * second, 2 * first / np.sin(theta), -2 * second])
+        upwind = np.pad(-2 * abs(first[0]) * twelfth / np.sin(theta), inner)
+        nodes = np.arange(self.points)
+        place = (self._mirrored(nodes + OFFSETS[:, None]) - nodes + REACH) * self.points + nodes
+        return [
+            np.bincount(place.ravel(), band.ravel(), band.size).reshape(band.shape).astype(float)
+            for band in (diffusion, derivative, upwind)
+        ]
+
+    def stencils(self, x: Array) -> tuple[np.ndarray, Array]:
+        """The nodes that each of `x` is interpolated from, and their weights."""
+        position = np.arctan2(np.sqrt(x), np.sqrt(1 - x)) * (2 * (self.points - 1) / np.pi)
+        nearest = position.round().astype(int)
+        weights = np.vander(position - nearest, len(OFFSETS), increasing=True) @ _LAGRANGE
+        return self._mirrored(nearest[:, None] + OFFSETS), weights
+
+    def interpolate(self, values: Array, x: Array) -> Array:
+        nodes, weights = self.stencils(x)
+        return np.einsum("ij,ij...->i...", weights, values[nodes])
+
+    def average(self, x: Array, weights: Array) -> Array:
+        nodes, shares = self.stencils(x)
+        return np.bincount(nodes.ravel(), (weights[:, None] * shares).ravel(), self.points).astype(
+            float
+        )
+
+    def scaled_at(self, function: Scaled, x: Array) -> Scaled:
+        """`interpolate`, for a function of any range."""
+        nodes, weights = self.stencils(x)
+        scale = function.logs[nodes].max(axis=1)
+        near = Scaled(function.signs[nodes], function.logs[nodes]).over(scale[:, None])
+        return Scaled.of((weights * near).sum(axis=1), scale)
+
+    def scaled_from(self, row: Scaled, x: Array) -> Scaled:
+        """`average`, for weights of any range."""
+        nodes, weights = self.stencils(x)
+        scale = np.full(self.points, LOG_ZERO)
+        np.maximum.at(scale, nodes, row.logs[:, None])
+        shares = Scaled(row.signs[:, None], row.logs[:, None]).over(scale[nodes]) * weights
+        return Scaled.of(
+            np.bincount(nodes.ravel(), shares.ravel(), self.points).astype(float), scale
+        )
+
+    def _mirrored(self, nodes: np.ndarray) -> np.ndarray:
+        return self.points - 1 - np.abs(self.points - 1 - np.abs(nodes))
+
+
+local_grid_of = lru_cache(maxsize=24)(LocalGrid)
