@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.grids.chebyshev import Grid, balance
 from lagrangian_wf.grids.scaled import LOG_ZERO, Scaled
 
 REACH = 6
@@ -52,6 +52,14 @@ class LocalGrid(Grid):
             for band in (diffusion, derivative, upwind)
         ]
 
+    @cached_property
+    def diffusion(self) -> Array:
+        return self._dense(self.bands[0])
+
+    @cached_property
+    def derivative(self) -> Array:
+        return self._dense(self.bands[1])
+
     def stencils(self, x: Array) -> tuple[np.ndarray, Array]:
         """The nodes that each of `x` is interpolated from, and their weights."""
         position = np.arctan2(np.sqrt(x), np.sqrt(1 - x)) * (2 * (self.points - 1) / np.pi)
@@ -85,6 +93,11 @@ class LocalGrid(Grid):
         return Scaled.of(
             np.bincount(nodes.ravel(), shares.ravel(), self.points).astype(float), scale
         )
+
+    def _dense(self, band: Array) -> Array:
+        nodes, padded = np.arange(self.points), np.zeros((self.points, self.points + 2 * REACH))
+        padded[nodes, nodes + OFFSETS[:, None] + REACH] = band
+        return balance(padded[:, REACH:-REACH].copy())
 
     def _mirrored(self, nodes: np.ndarray) -> np.ndarray:
         return self.points - 1 - np.abs(self.points - 1 - np.abs(nodes))

@@ -8,11 +8,11 @@ that feels the noise goes to local differences, which keep their relative accura
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.differences import local_solvers
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.forward_backward import Passes
+from lagrangian_wf.grids.local_grid import LocalGrid, local_grid_of
 from lagrangian_wf.grids.resolution import MAX_TIME, Survey, layer_for
 from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.inference.samples import Design, designs_of
@@ -32,7 +33,10 @@ from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution
 
-_POINTS = (20, 32, 48, 64, 100, 160, 256, 400)
+_POINTS = (32, 48, 64, 100, 160, 256, 400)
+_LOCAL_POINTS = (80, 112, 160, 208, 288, 384, 528)  # Few enough for whole matrices.
+_MANY = 5  # Series in a tail, for which it pays to make those.
+_CHUNK = 400  # Series at a time, whose functions then stay in the processor's cache.
 _NOISE = 1e-12  # Added to each row of a matrix: some hundred times its own round-off.
 _MARGIN = 10  # Two grids must agree this much closer than the tolerance, lest it be by chance.
 _UNIFORM = Distribution.from_histogram([0, 1], [1])
@@ -128,34 +132,48 @@ class Model:
         found.values[is_done], found.errors[is_done] = 0, 0
         standard = standard._replace(floors=standard.floors - exact)
         in_tail = np.zeros(len(columns), dtype=bool)
+        on_grid = partial(self._collocated, design, first, columns, tolerance)
         for grids in self._families(tolerance):
-            pending, coarse = np.flatnonzero(np.isnan(found.values) & ~in_tail), None
-            for level, grid in enumerate(grids):
-                if not pending.size:
-                    break
-                on_grid = partial(
-                    self._collocated, self._solver(grid, level, tolerance), design, first
-                )
-                try:
-                    if coarse is None:
-                        coarse = on_grid(columns[pending], shaken=True)
-                        continue
-                    fine = on_grid(columns[pending], shaken=False)
-                    agree = standard.accepts(pending, fine, coarse, found)
-                    pending, fine = pending[~agree], fine[~agree]
-                    coarse = on_grid(columns[pending], shaken=True) if pending.size else fine
-                except ConvergenceError:
-                    break
-                if self.survey.energy.is_stepwise() or level > 2:
-                    noisy = np.abs(coarse - fine) > standard.allowed(pending, np.fmax(coarse, fine))
-                    in_tail[pending[noisy]] = True
-                    pending, coarse = pending[~noisy], coarse[~noisy]
+            pending = np.flatnonzero(np.isnan(found.values) & ~in_tail)
+            in_tail[self._compare(grids, on_grid, pending, standard, found)] = True
+        pending = np.flatnonzero(np.isnan(found.values))
+        if len(pending) >= _MANY and self.survey.energy.is_stepwise() and self._families(tolerance):
+            grids = [local_grid_of(points) for points in _LOCAL_POINTS if points > self.fewest]
+            self._compare(grids, on_grid, pending, standard, found)
         for i in np.flatnonzero(np.isnan(found.values)):
             versions = self._by_differences(design, first, columns[i], tolerance)
             for coarse, fine in pairwise(np.array([value]) for value in versions):
                 if standard.accepts(np.array([i]), fine, coarse, found, slack=3):
                     break
         return Checked(found.values + exact, found.errors)
+
+    def _compare(
+        self,
+        grids: list[Grid],
+        on_grid: Callable[..., Array],
+        pending: np.ndarray,
+        standard: "_Standard",
+        found: Checked,
+    ) -> list[int]:
+        """Refine until two grids agree on each pending series. Returns those that feel noise."""
+        in_tail: list[int] = []
+        with suppress(ConvergenceError):  # The budget is spent.
+            coarse = on_grid(grids[0], 0, pending, shaken=True) if grids else np.zeros(0)
+            for level, grid in enumerate(grids[1:], 1):
+                fine = on_grid(grid, level, pending, shaken=False)
+                agree = standard.accepts(pending, fine, coarse, found)
+                pending, fine = pending[~agree], fine[~agree]
+                coarse = on_grid(grid, level, pending, shaken=True)
+                if self.survey.energy.is_stepwise() or level > 1:  # Else it may be the time steps.
+                    noisy = np.abs(coarse - fine) > standard.allowed(pending, np.fmax(coarse, fine))
+                    noisy |= np.isnan(fine) & (coarse > -np.inf)
+                    in_tail += pending[noisy].tolist()
+                    pending, coarse = pending[~noisy], coarse[~noisy]
+                if len(pending) < (
+                    _MANY if grid.points > 200 and isinstance(grid, LocalGrid) else 1
+                ):
+                    break
+        return in_tail
 
     def _known_exactly(self, design: Design, columns: np.ndarray) -> tuple[int, Array]:
         """How many first samples need no grid, and their ln L. That is -inf for impossible data."""
@@ -179,8 +197,9 @@ class Model:
     def _families(self, tolerance: float) -> list[list[Grid]]:
         """Plain grids; and where the forces are strong, first some that are drawn to the ends."""
         if tolerance not in self._grids:
+            is_long = np.abs(self.survey.slopes).max(axis=1) @ self.survey.durations > 30
             layer = layer_for(self.fewest)
-            kinds = [(-6 * math.log(layer), layer, 256)] * (self.fewest > 200)
+            kinds = [(-6 * math.log(layer), layer, 256)] * (self.fewest > (64 if is_long else 200))
             self._grids[tolerance] = []
             for fewest, width, most in [*kinds, (self.fewest, math.inf, _POINTS[-1])]:
                 with suppress(ConvergenceError):
@@ -202,28 +221,39 @@ class Model:
         return self._solvers[grid, allowed]
 
     def _collocated(
-        self, solver: Collocation, design: Design, first: int, columns: np.ndarray, shaken: bool
+        self,
+        design: Design,
+        first: int,
+        columns: np.ndarray,
+        tolerance: float,
+        grid: Grid,
+        level: int,
+        which: np.ndarray,
+        shaken: bool,
     ) -> Array:
-        table, scales = design.table(solver.grid)
-        codes, times = (
-            design.codes[first:, columns],
-            [0.0, *(design.generations[first:] / self.unit).tolist()],
-        )
-        functions, logs = np.ones((len(columns), solver.grid.points)), scales[codes].sum(axis=0)
-        for i in reversed(range(len(codes))):
-            functions *= table.take(codes[i], axis=0)
-            if i % 10 == 9:  # Often enough that only very unlikely data underflow.
-                functions /= (sizes := np.abs(functions).max(axis=1))[:, None]
-                logs += np.log(sizes)
-            if times[i] < times[i + 1]:
-                matrix, error = solver.transition(times[i], times[i + 1])
-                if shaken:  # The row of an end that absorbs is exact.
-                    matrix = (
-                        matrix + error + _NOISE / len(matrix) * (matrix.diagonal() != 1)[:, None]
-                    )
-                functions = functions @ matrix.T
-        chances = functions @ self.data.first_row(solver.grid)
-        return logs + np.log(np.where(chances > 1e-280, chances, np.nan))
+        """ln L of some columns, from their `first` sample on, by the matrices of one grid."""
+        if not which.size:
+            return np.zeros(0)
+        solver, times = self._solver(grid, level, tolerance), design.generations[first:] / self.unit
+        matrices = [
+            _transposed(solver, before, after, shaken) if before < after else None
+            for before, after in pairwise([0.0, *times.tolist()])
+        ]
+        (table, scales), codes = design.table(grid), design.codes[first:, columns[which]]
+        logs = scales[codes].sum(axis=0)
+        for start in range(0, len(which), _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            functions: Any = 1.0
+            for i in reversed(range(len(codes))):
+                functions = functions * table.take(codes[i, chunk], axis=0)
+                if i % 10 == 9:  # Often enough that only very unlikely data underflow.
+                    functions /= (sizes := np.abs(functions).max(axis=1))[:, None]
+                    logs[chunk] += np.log(sizes)
+                if matrices[i] is not None:
+                    functions = functions @ matrices[i]
+            chances = functions @ self.data.first_row(grid)
+            logs[chunk] += np.log(np.where(chances > 1e-280, chances, np.nan))
+        return logs
 
     def _by_differences(
         self, design: Design, first: int, column: int, tolerance: float
@@ -241,6 +271,16 @@ class Model:
                 yield math.nan  # The grid is too coarse to be stable.
             else:
                 yield Scaled.of(self.data.first_row(solver.grid)).times(function).log_sum()
+
+
+def _transposed(solver: Collocation, start: float, end: float, shaken: bool) -> Array:
+    """The transition, which if `shaken` has its time error and more than its round-off added."""
+    matrix, error = solver.transition(start, end)
+    if shaken:
+        noise = _NOISE * (matrix.diagonal() != 1)  # The row of an end that absorbs is exact.
+        is_local = isinstance(solver.grid, LocalGrid)
+        matrix = matrix + error + (np.diag(noise) if is_local else noise[:, None] / len(matrix))
+    return matrix.T
 
 
 class _Standard(NamedTuple):
