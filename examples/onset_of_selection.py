@@ -1,9 +1,9 @@
 """Since when was the chestnut coat of horses selected? A fit over the arguments of a function.
 
 Any model that a function builds from a few numbers can be fitted. Here the derived allele of MC1R
-is neutral until `onset`, and then has the advantage `s`. The most likely onset is about the time of
-domestication. But a later onset trades off against stronger selection, and six small samples cannot
-rule out selection from the start: the fit warns that its intervals are open.
+is neutral until `onset`, and then has the advantage `s`. Six small samples hardly date the onset:
+the fit warns that its intervals are open, and the surface has a second peak, for late and strong
+selection. Read both before you quote an estimate.
 
 The counts are those of Ludwig et al. (2009, Science 324:485), by way of the diplo-locus package.
 """

@@ -9,4 +9,15 @@ from lagrangian_wf.plot.particles import energy, paths
 from lagrangian_wf.plot.sites import spectrum
 from lagrangian_wf.plot.snapshot import distribution
 
-__all__ = ["distribution", "energy", "evolution", "history", "paths", "posterior", "profile", "scan", "spectrum", "surface"]
+__all__ = [
+    "distribution",
+    "energy",
+    "evolution",
+    "history",
+    "paths",
+    "posterior",
+    "profile",
+    "scan",
+    "spectrum",
+    "surface",
+]

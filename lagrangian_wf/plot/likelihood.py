@@ -86,8 +86,8 @@ def surface(
 
     Examples
     --------
-    >>> series = lwf.TimeSeries(generations=[0, 100, 200], counts=[3, 12, 11], sizes=20)
-    >>> fit = lwf.fit(series, lwf.Population(size=200), {"s1": (-0.1, 0.1), "s2": (-0.1, 0.1)})
+    >>> series = lwf.TimeSeries([0, 50, 100, 150, 200], counts=[2, 6, 14, 16, 19], sizes=20)
+    >>> fit = lwf.fit(series, lwf.Population(size=250), {"s1": (-0.1, 0.2), "s2": (-0.1, 0.2)})
     >>> lwf.plot.surface(fit).figure.savefig("surface.png")
     """
     require("fit", fit, Fit, "as lwf.fit returns")
@@ -104,7 +104,9 @@ def surface(
     ax.set(xscale=xscale, yscale=yscale, xlabel=x, ylabel=y)
     # The root of the drop is nearly linear in the parameters, so it is what a contour interpolates.
     distance, radii = np.sqrt(np.clip(-drops, 0, 100)), np.sqrt(-np.log1p(-_LEVELS))
-    regions = ax.contourf(across, up, distance, [-1e-9, *radii], colors=["#3182bd", "#9ecae1", "#deebf7"])
+    regions = ax.contourf(
+        across, up, distance, [-1e-9, *radii], colors=["#3182bd", "#9ecae1", "#deebf7"]
+    )
     ax.plot(fit.estimates[x], fit.estimates[y], "k+", markersize=10, clip_on=False)
     held = ", ".join(name for name in names if name not in (x, y))
     label = "joint confidence region" + (held and f", at the estimate of {held}")
@@ -126,13 +128,14 @@ def _values(fit: Fit, name: str, number: int) -> tuple[Array, str]:
     """
     bounds, estimate = fit.bounds[name], fit.estimates[name]
     ends = np.clip(fit.interval(name, level=0.985), *bounds)
-    is_log = name == "size" or 0 < 1000 * bounds[0] <= bounds[1]
+    is_log = name == "size" or (bounds[0] > 0 and ends[1] > 10 * estimate)
     if is_log:
         low, high = np.clip(estimate * (ends / estimate) ** _REACH, *bounds)
     else:
         low, high = np.clip(estimate + (ends - estimate) * _REACH, *bounds)
     space = np.geomspace if is_log else np.linspace
-    sides = [space(end, estimate, number // 2 + 1) for end in (low, high) if end != estimate]
+    outer = [end for end in (low, high) if end != estimate]
+    sides = [space(end, estimate, number // len(outer) + 1) for end in outer]
     return np.unique(sides), "log" if is_log and high > 10 * low else "linear"
 
 

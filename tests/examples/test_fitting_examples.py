@@ -52,7 +52,9 @@ def test_onset_of_selection(tmp_path):
     s, onset = fit.estimates.values()
     best = height(s, onset)
     assert fit.log_likelihood == pytest.approx(best, abs=0.01)
-    assert best > max(height(s * a, onset + b) for a, b in [(0.8, 0), (1.2, 0), (1, -200), (1, 200)])
+    assert best > max(
+        height(s * a, onset + b) for a, b in [(0.8, 0), (1.2, 0), (1, -200), (1, 200)]
+    )
 
 
 def test_buri_size(tmp_path):

@@ -47,7 +47,9 @@ def test_samples_of_one_generation_are_one_point_and_empty_ones_none(ax):
 
 def test_many_tiny_samples_are_pooled(ax):
     lwf.plot.posterior(lwf.TimeSeries(range(32), [0, 1] * 16, 1), NEUTRAL, ax)
-    assert points(ax) == pytest.approx(np.array([[g + 0.5, 0.5, *exact(1, 2)] for g in range(0, 32, 2)]))
+    assert points(ax) == pytest.approx(
+        np.array([[g + 0.5, 0.5, *exact(1, 2)] for g in range(0, 32, 2)])
+    )
     assert "samples, pooled" in [text.get_text() for text in ax.get_legend().texts]
 
 

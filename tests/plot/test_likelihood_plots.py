@@ -55,7 +55,9 @@ def test_the_edges_of_the_regions_are_at_the_quantiles_of_chi_squared(ax, pair):
     for level, region in zip([0.5, 0.95, 0.99], ax.collections[0].get_paths(), strict=True):
         s2, s1 = region.vertices[region.vertices[:, 1].argmin()]
         height = lwf.log_likelihood(SERIES, lwf.Population(size=100, fitness=(1, 1 + s1, 1 + s2)))
-        assert stats.chi2.cdf(2 * (pair.log_likelihood - height), 2) == pytest.approx(level, abs=0.02)
+        assert stats.chi2.cdf(2 * (pair.log_likelihood - height), 2) == pytest.approx(
+            level, abs=0.02
+        )
 
 
 def test_bad_arguments_are_named(pair):
