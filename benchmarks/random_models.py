@@ -24,6 +24,9 @@ def main():
     parser.add_argument("--soft-sweeps", action="store_true", help="start at an end, with mutation")
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     parser.add_argument("--workers", type=int)
+    parser.add_argument(
+        "--verbose", action="store_true", help="print the seconds and error of each"
+    )
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.models)
     draw = random_problems.soft_sweep if options.soft_sweeps else random_problems.random_problem
@@ -33,6 +36,10 @@ def main():
             seeds, pool.map(partial(trial, draw, methods=options.methods), seeds), strict=True
         ):
             trials.append(found)
+            if options.verbose:
+                print(
+                    seed, *(f"{m} {o.seconds:.2f} {o.error}" for m, o in found.items()), flush=True
+                )
             for method, outcome in found.items():
                 expected = method == "spectral" and outcome.raised
                 if (

@@ -1,7 +1,7 @@
 """Observers of a run: the results at the output times, and the progress bar."""
 
 import sys
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,7 +20,8 @@ from lagrangian_wf.results.solution import Deferred, Entry
 from lagrangian_wf.results.summary import FIXED, LOST, Margin, consistent, summary_of
 
 FEW_OUTPUTS = 50  # Up to this many outputs, a step to each costs no more than the run itself.
-_STENCIL = 5  # Steps to interpolate through. More would only amplify the noise of fixation.
+_STENCIL = 5  # Times to interpolate through. More would only amplify the noise of fixation.
+_INTERPOLATION_ERROR = 10.0  # It may be this / N^2, where that of N particles is about 5 / N^2.
 _QUIET_SECONDS = 2  # A shorter run shows no bar.
 
 
@@ -64,7 +65,11 @@ class Outputs:
         last = attrs.evolve(after, history=None)  # Lighter to keep.
         sources = [last if t == after.time else before for t in due]
         if len(self._recent) == _STENCIL and len(due) > 2:
-            summaries = self._interpolated(before.smooth_since, due)
+            summaries, error = self._interpolated(before.smooth_since, due)
+            if error > _INTERPOLATION_ERROR / len(after.masses) ** 2:  # Halve the step for it.
+                middle, end = (before.time + after.time) / 2, self._recent.pop()
+                self._recent.extend([(middle, cache(partial(self._summary, before, middle))), end])
+                summaries, _ = self._interpolated(before.smooth_since, due)
         else:
             summaries = np.array(list(map(self._summary, sources, due)))
         build = partial(self._build, before.time, signal(self.energy, before.time))
@@ -76,14 +81,20 @@ class Outputs:
     def _summary(self, state: State, time: float) -> Array:
         return summary_of(self.at(state, time), self.margin(time) if self.margin else 0.0)
 
-    def _interpolated(self, smooth_since: float, due: list[float]) -> Array:
+    def _interpolated(self, smooth_since: float, due: list[float]) -> tuple[Array, float]:
+        """The summaries at those times, and about their error: what the oldest time adds."""
+        times = [t for t, _ in self._recent]
         known = np.array([summary() for _, summary in self._recent])
-        clock = np.sqrt(np.array([t for t, _ in self._recent] + due) - smooth_since)
-        powers = ((clock - clock[0]) / (clock[_STENCIL - 1] - clock[0]))[:, None] ** range(_STENCIL)
-        rows = powers[_STENCIL:] @ np.linalg.solve(powers[:_STENCIL], known)
-        ends = [LOST, FIXED]  # The point masses are monotone within a step.
-        rows[:, ends] = rows[:, ends].clip(*np.sort(known[-2:, ends], axis=0))
-        return consistent(rows)
+        clock = np.sqrt(np.array(times + due) - smooth_since)
+        clock = (clock - clock[0]) / (clock[_STENCIL - 1] - clock[0])
+        powers = np.vander(clock, _STENCIL)
+        series = np.linalg.solve(powers[:_STENCIL], known)
+        rows = powers[_STENCIL:] @ series
+        spread = np.abs((clock[_STENCIL:, None] - clock[1:_STENCIL]).prod(axis=1)).max()
+        # The point masses are monotone within a step.
+        ends, step = [LOST, FIXED], known[[bisect_left(times, due[0]) - 1, -1]]
+        rows[:, ends] = rows[:, ends].clip(*np.sort(step[:, ends], axis=0))
+        return consistent(rows), float(spread * np.abs(series[0]).max())
 
     def _build(self, then: float, model_then: Array, state: State, time: float) -> Distribution:
         if not np.array_equal(signal(self.energy, then), model_then):

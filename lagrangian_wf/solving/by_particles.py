@@ -26,7 +26,7 @@ _FEWEST = 180  # So that the rough run, too, is fine enough for its error to be 
 _TYPICAL = 25  # The error is about 5 / N^2, and this margin makes a third run rare.
 _ROUGHER = 3  # The first run has this many times fewer particles than the second.
 _SURE_ORDER = 1.3  # The error falls as N^-2, but rare mutation can slow it to N^-1.5 for a while.
-_RESERVED = 0.25  # Of the tolerance: how far a law built on use may be from its checked summary.
+_RESERVED = 0.2  # Of the tolerance: how far a law built on use may be from its checked summary.
 
 
 def particles_for(tolerance: float) -> int:
