@@ -14,6 +14,7 @@ nav:
       - units.md
       - theory.md
       - command-line.md
+      - scans.md
       - storage.md
       - extending.md
       - limits.md
@@ -43,7 +44,7 @@ markdown_extensions:
   - md_in_html
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight
-  - pymdownx.superfences
+  - pymdownx.superfences: {preserve_tabs: true}  # A VCF needs them.
   - toc: {permalink: true}
 
 plugins:

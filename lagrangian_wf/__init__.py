@@ -29,6 +29,7 @@ from lagrangian_wf.particles.reconstruction import Reconstructor
 from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.particles.state import Layout, State
 from lagrangian_wf.particles.stepper import TimeStepper
+from lagrangian_wf.readers.driver import read_counts
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Solution, load
 from lagrangian_wf.solving.driver import solve
@@ -79,6 +80,7 @@ __all__ = [
     "paper",
     "plot",
     "posterior",
+    "read_counts",
     "run_batch",
     "sample_probabilities",
     "scan",

@@ -22,7 +22,7 @@ LAYERS = [
     ["particles.loop", "particles.solver"],
     ["solving", "spectrum"],
     ["genetics"],
-    ["baselines", "batch", "inference", "paper", "plot", "testing"],
+    ["baselines", "batch", "inference", "paper", "plot", "readers", "testing"],
     ["__init__"],
     ["cli"],
     ["__main__"],
@@ -72,6 +72,6 @@ def test_there_is_no_circle_of_imports():
 
 
 def test_importing_the_package_loads_nothing_heavy_or_optional():
-    heavy = "{'matplotlib', 'scipy.stats', 'hypothesis', 'demes', 'dask', 'pandas'}"
+    heavy = "{'matplotlib', 'scipy.stats', 'hypothesis', 'demes', 'dask', 'pandas', 'cyvcf2'}"
     code = f"import sys, lagrangian_wf; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -19,6 +19,7 @@ from lagrangian_wf._messages import Message, Name, message_of
 from lagrangian_wf.batch.cells import parse
 from lagrangian_wf.batch.columns import doubts, setting_of
 from lagrangian_wf.batch.tables import Table
+from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.batch.workers import map_in_order
 from lagrangian_wf.genetics.population import collecting_caveats
 from lagrangian_wf.genetics.settings import SETTINGS, Run
@@ -90,12 +91,13 @@ def run_batch(
     defaults = {name: _default(name, value) for name, value in defaults.items()}
     total: int | None
     if isinstance(rows, str | os.PathLike):
-        table = Table(rows, SETTINGS, encoding)
-        assumed = list(table.doubts.values())
-        if table.totals:
-            assumed.append(f"line {table.totals} looks like a row of totals, but is run as a model")
+        table = Table(TextFile(rows, encoding), SETTINGS)
+        total, _, totals = table.survey
+        assumed = list(table.file.doubts.values())
+        if totals:
+            assumed.append(f"line {totals} looks like a row of totals, but is run as a model")
         _review(table.header, defaults, assumed)
-        entries, total = _from_table(table, defaults), table.length
+        entries = _from_table(table, defaults)
     else:
         entries = _from_mappings(rows, defaults)
         total = len(rows) if isinstance(rows, Sized) else None
@@ -147,7 +149,7 @@ def _from_table(table: Table, defaults: Row) -> Iterator[_Entry]:
     names = [name or f"column_{index}" for index, name in enumerate(table.header, 1)]
     for number, (line, cells) in enumerate(table, 1):
         pairs = zip_longest(names, cells[: len(names)], fillvalue="")
-        entry = _entry(f"row {number} (line {line})", pairs, defaults, table.decimal)
+        entry = _entry(f"row {number} (line {line})", pairs, defaults, table.survey.decimal)
         if len(cells) > len(names):
             problem = (
                 f"it has {len(cells)} cells under {len(names)} column names; name every column, "

@@ -10,12 +10,16 @@ from typing import Any
 
 import lagrangian_wf as lwf
 from lagrangian_wf._messages import message_of
-from lagrangian_wf.cli import commands
 from lagrangian_wf.cli.arguments import parse, with_flags
+from lagrangian_wf.cli.commands import batch, evolve, fixation, spectrum
+from lagrangian_wf.cli.fitting import fit
 from lagrangian_wf.cli.output import BAD_INPUT, report
 
 __all__ = ["main"]
 
+_COMMANDS: dict[str, Callable[..., int]] = {
+    command.__name__: command for command in (evolve, fixation, spectrum, fit, batch)
+}
 _FAILED = 1
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # As a shell reports death by SIGINT and by SIGPIPE.
 
@@ -29,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _warning_printer()
             options = parse(sys.argv[1:] if argv is None else argv)
-            status: int = getattr(commands, options.pop("command"))(**options)
+            status: int = _COMMANDS[options.pop("command")](**options)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:

@@ -28,13 +28,24 @@ _EXAMPLES = {
   lagrangian-wf spectrum --size 1e4 --s -1e-4 --n 20
   lagrangian-wf spectrum --demes model.yaml --start 5000 --n 20 --theta 300 --plot sfs.png
 """,
+    "fit": """\
+  lagrangian-wf fit counts.csv --size 1e4 --format csv > fits.csv
+  lagrangian-wf fit horse.txt --years-ago 20000,13100,3700 --generation-time 5 --size 2500 \\
+      --locus ASIP --free s1,s2 --plot asip.png
+  lagrangian-wf fit sites.vcf --samples people.tsv --id-column GenID --age-column MeanYBP \\
+      --generation-time 28.1 --size 5000 --plot scan.png
+  lagrangian-wf fit flies.sync --generations 0,0,15,15 --replicates 1,2,1,2 --pool 1000 --size 250
+""",
     "batch": """\
   lagrangian-wf batch models.csv > results.csv
   lagrangian-wf batch models.csv --generations 100,500 --workers 4
 """,
 }
 # The library's arguments that are flags too, beside the settings of a run.
-_FLAGS = ("workers", "encoding", "n", "theta")
+_FLAGS = (
+    "workers", "encoding", "n", "theta", "free", "years_ago", "generation_time", "replicates",
+    "samples", "id_column", "age_column", "pool", "error",
+)  # fmt: skip
 
 
 def parse(argv: Sequence[str]) -> dict[str, Any]:
@@ -107,6 +118,8 @@ def _parser() -> _Parser:
             _demes_flags(sub.add_argument_group("its history, in place of --size").add_argument)
         if name in ("evolve", "batch"):
             _run_flags(sub.add_argument_group("the run").add_argument, required=name == "evolve")
+        if name == "fit":
+            _sample_flags(sub.add_argument_group("the samples").add_argument)
         return sub.add_argument
 
     add = command(
@@ -139,6 +152,31 @@ def _parser() -> _Parser:
     )
     add("--plot", type=_writable, metavar="FILE", help="draw the result: .png, .pdf or .svg")
 
+    add = command(
+        "fit", "estimate selection at each locus, from counts over time", ["table", "csv", "json"]
+    )
+    add(
+        "path",
+        metavar="FILE",
+        help="a table with the columns locus, generation, count, size and optionally "
+        "replicate; a table of count and size pairs; VCF or BCF; .sync; or - for standard input",
+    )
+    add(
+        "--free",
+        type=_free,
+        metavar="NAME[=LOW:HIGH],...",
+        help="what to estimate, of s, h, size, s1 and s2 (default s); the null model is the flags'",
+    )
+    add("--initial", type=_initial, metavar="X", help="frequency in generation 0 (default uniform)")
+    add("--locus", action="append", metavar="NAME", help="fit only this one; may be repeated")
+    add(
+        "--plot",
+        type=_writable,
+        metavar="FILE",
+        help="draw the scan, or one locus and its posterior",
+    )
+    _sharing_flags(add)
+
     add = command("batch", "evolve one model for each row of a table", ["csv", "json"])
     add(
         "table",
@@ -146,10 +184,32 @@ def _parser() -> _Parser:
         help="a CSV or TSV file, or - for standard input; columns are named as the flags below, "
         "and a flag fills in where its column is missing or empty",
     )
+    add("--encoding", metavar="NAME", help="the table's code page, such as cp1250")
+    _sharing_flags(add)
+    return parser
+
+
+def _sharing_flags(add: Callable[..., Any]) -> None:
     add("--workers", type=_number, metavar="N", help="processes (default one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    add("--encoding", metavar="NAME", help="the table's code page, such as cp1250")
-    return parser
+
+
+def _sample_flags(add: Callable[..., Any]) -> None:
+    add(
+        "--generations",
+        type=_numbers,
+        metavar="G,G,...",
+        help="of each pair of columns or pool, counted forward",
+    )
+    add("--years-ago", type=_numbers, metavar="Y,Y,...", help="or else their ages, counted back")
+    add("--generation-time", type=_number, metavar="YEARS", help="to turn ages into generations")
+    add("--replicates", type=_words, metavar="R,R,...", help="the population that each is from")
+    add("--samples", metavar="FILE", help="for a VCF, a table of the samples' ages in years")
+    add("--id-column", metavar="NAME", help="its column of names (default id or sample)")
+    add("--age-column", metavar="NAME", help="its column of ages (default age or years_ago)")
+    add("--pool", type=_number, metavar="N", help="gene copies that reads were drawn from")
+    add("--error", type=_number, metavar="RATE", help="chance of a miscalled allele (default 0)")
+    add("--encoding", metavar="NAME", help="the files' code page, such as cp1250")
 
 
 def _population_flags(add: Callable[..., Any]) -> None:
@@ -214,6 +274,28 @@ def _numbers(text: str) -> list[float]:
     if re.search(r",0\d", text):
         raise argparse.ArgumentTypeError(f"commas separate the list {text!r}; write 1,000 as 1000")
     return [_number(item) for item in text.split(",")]
+
+
+def _words(text: str) -> list[str]:
+    words = [word.strip() for word in text.split(",")]
+    if not all(words):
+        raise argparse.ArgumentTypeError(f"{text!r} has an empty entry; remove the extra comma")
+    return words
+
+
+def _free(text: str) -> dict[str, tuple[float, float] | None]:
+    """`s=0:0.1,h` frees s between those bounds, and h."""
+    free: dict[str, tuple[float, float] | None] = {}
+    for word in _words(text):
+        if not (parts := re.fullmatch(r"(\w+)(?:=([^:]+):([^:]+))?", word)) or parts[1] in free:
+            fix = "give each name once, with or without bounds, as in s=0:0.1,h"
+            raise argparse.ArgumentTypeError(f"{word!r} cannot be read; {fix}")
+        free[parts[1]] = (_number(parts[2]), _number(parts[3])) if parts[2] else None
+    return free
+
+
+def _initial(text: str) -> float | str:
+    return text if text == "uniform" else _number(text)
 
 
 def _writable(text: str) -> Path:

@@ -1,11 +1,9 @@
 """What each command does. It takes the flags that were given, and returns the exit status."""
 
-import logging
 import math
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ import attrs
 import lagrangian_wf as lwf
 from lagrangian_wf._base import output_times
 from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.cli.cluster import shared_out
 from lagrangian_wf.cli.figure import check_format, draw_run, draw_spectra
 from lagrangian_wf.cli.output import BAD_INPUT, heading, print_csv, print_json, print_table, report
 from lagrangian_wf.genetics.settings import Run, population_from
@@ -112,7 +111,9 @@ def spectrum(
     return 0
 
 
-def batch(form: str, table: str, scheduler: str | None = None, **settings: Any) -> int:
+def batch(
+    form: str, table: str, scheduler: str | None = None, workers: Any = None, **settings: Any
+) -> int:
     status = 0
 
     def reported(rows: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
@@ -125,15 +126,9 @@ def batch(form: str, table: str, scheduler: str | None = None, **settings: Any) 
                 warnings.warn("some rows have a warning; see that column", stacklevel=1)
             yield row
 
-    with ExitStack() as stack:
-        if scheduler:
-            logging.disable(logging.ERROR)  # Dask logs a traceback for each row that is cut off.
-            stack.callback(logging.disable, logging.NOTSET)
-            client = stack.enter_context(_connect(scheduler))
-            settings["executor"] = client.get_executor(pure=False)
-            settings.setdefault("workers", sum(client.nthreads().values()) or None)
+    with shared_out(scheduler, workers) as sharing:
         # On a terminal the rows themselves show the progress.
-        rows = lwf.run_batch(table, progress=not sys.stdout.isatty(), **settings)
+        rows = lwf.run_batch(table, progress=not sys.stdout.isatty(), **sharing, **settings)
         _PRINTERS[form](reported(rows))
     return status
 
@@ -145,19 +140,6 @@ def _mean_time(population: lwf.Population, initial: float, given: Any) -> float 
     except OverflowError:
         warnings.warn("a mean time is too long for a float, and is left out", stacklevel=1)
         return None
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ImportError(
-            '--scheduler needs the "dask" extra; in the source folder, pip install ".[dask]"'
-        ) from error
-    try:
-        return Client(address, timeout="10s", set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"--scheduler {address} cannot be reached: {error}") from None
 
 
 def _rows(

@@ -1,7 +1,7 @@
 """The pictures that `--plot` draws."""
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,20 @@ def draw_spectra(path: Path, title: str, spectra: dict[float, np.ndarray]) -> No
     with _figure(path, title, [1]) as ax:
         for generation, spectrum in spectra.items():
             lwf.plot.spectrum(spectrum, ax, f"generation {generation:g}")
+
+
+def draw_locus(
+    path: Path, title: str, series: Any, population: lwf.Population, initial: Any
+) -> None:
+    """The samples of one locus, over the posterior of its frequency."""
+    with _figure(path, title, [1]) as ax:
+        lwf.plot.posterior(series, population, ax, initial)
+
+
+def draw_scan(path: Path, title: str, rows: Iterable[dict[str, Any]]) -> None:
+    """A Manhattan plot, beside a quantile plot."""
+    with _figure(path, title, [5, 2]) as axes:
+        lwf.plot.scan(rows, axes)
 
 
 @contextmanager

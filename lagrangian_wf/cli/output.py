@@ -13,6 +13,15 @@ from tqdm import tqdm
 BAD_INPUT = 2  # The exit status that argparse and the shell's own tools use.
 # Text that a spreadsheet would run. A signed number is only a number.
 _FORMULA = re.compile(r"\s*(?![+-][\d.,]+([eE][+-]?\d+)?\Z)[=+@-]")
+_COLUMN_WIDTH = len("-0.0001234")
+_LABEL_WIDTH = len("chr10:123456789")
+_NOTES = ("warning", "error")
+_FORMATS = {
+    "log_likelihood": "z.2f",
+    "null_log_likelihood": "z.2f",
+    "statistic": "z.2f",
+    "p_value": ".2g",
+}
 CONDITIONS = {
     "fixed": "Given that A is fixed in the end",
     "lost": "Given that A is lost in the end",
@@ -37,6 +46,25 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
     print()
     for row in rows:
         print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+
+
+def print_columns(rows: Iterable[dict[str, Any]]) -> None:
+    """A table for people, each row as soon as it comes. It has a label first, and notes last."""
+    for index, row in enumerate(rows):
+        for shown in [row] if index else [{name: name for name in row}, row]:
+            label, *cells = (
+                _short(name, value).rjust(max(len(name), _COLUMN_WIDTH))
+                for name, value in shown.items()
+                if name not in _NOTES
+            )
+            notes = filter(None, (shown[name] for name in _NOTES))
+            print(label.strip().ljust(_LABEL_WIDTH), *cells, *notes, sep="  ", flush=True)
+
+
+def _short(name: str, value: Any) -> str:
+    if isinstance(value, float):
+        return format(value, _FORMATS.get(name, "z.4g"))
+    return "-" if value is None else str(value)
 
 
 def print_csv(rows: Iterable[dict[str, Any]]) -> None:

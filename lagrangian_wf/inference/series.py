@@ -95,6 +95,8 @@ class Locus(NamedTuple):
     """The base that is counted, where the reader had to choose."""
     warning: str = ""
     error: str = ""
+    chromosome: str | None = None
+    position: int | None = None
 
 
 def noise(pool: Any, error: Any) -> tuple[int | None, float]:

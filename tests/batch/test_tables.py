@@ -8,6 +8,7 @@ import pytest
 import lagrangian_wf as lwf
 from lagrangian_wf.batch.cells import parse
 from lagrangian_wf.batch.tables import Table
+from lagrangian_wf.batch.text import TextFile
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -128,7 +129,7 @@ def test_a_bad_cell_is_named_and_spoils_only_its_row(read, line, message):
         ("1000,0.1,5\n", "no header"),
         (CLEAN.split()[0], "no rows"),
         (b"PK\x03\x04rest", "save the table as CSV"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "an archive"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         pytest.param(CLEAN + "x" * 1_000_001, "line 4 has over 1,000,000", id="long line"),
         pytest.param(CLEAN + "x" * 131_073, "line 4: .*131072.*shorten", id="long cell"),
         pytest.param("size," + "x," * 10_000, "at most 10,000", id="many columns"),
@@ -171,10 +172,12 @@ def test_many_columns_of_one_name_are_all_kept(read):
 
 def test_the_reader_serves_other_columns_than_a_batch_has(tmp_path):
     (tmp_path / "counts.csv").write_text("Counts\nLocus;Count;Depth\nrs1;1.200;0,5\n")
-    table = Table(tmp_path / "counts.csv", {"locus": "text", "count": "number", "depth": "number"})
-    assert (table.header, table.length) == (["Locus", "Count", "Depth"], 1)
+    table = Table(
+        TextFile(tmp_path / "counts.csv"), {"locus": "text", "count": "number", "depth": "number"}
+    )
+    assert (table.header, table.survey.length) == (["Locus", "Count", "Depth"], 1)
     assert list(table) == [(3, ["rs1", "1.200", "0,5"])]
-    assert parse("count", "number", "1.200", table.decimal) == 1200
+    assert parse("count", "number", "1.200", table.survey.decimal) == 1200
 
 
 def test_standard_input_is_read_and_leaves_no_file(tmp_path, monkeypatch):

@@ -374,9 +374,13 @@ def test_an_ending_from_outside_leaves_no_traceback(tmp_path, status):
         assert process.wait() == status
 
 
-def test_the_shell_examples_of_the_docs(run):
-    """Each `cat` writes its file, and each command prints what the page shows."""
-    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+@pytest.mark.parametrize(("name", "rel"), [("command-line.md", 0), ("scans.md", 2e-3)])
+def test_the_shell_examples_of_the_docs(run, name, rel):
+    """Each `cat` writes its file, and each command prints what the page shows.
+
+    A fit prints more digits than its tolerance in ln L holds, so its numbers get `rel` too.
+    """
+    page = (Path(__file__).parents[2] / "docs" / name).read_text("utf-8")
     transcript = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
     steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", transcript, re.MULTILINE)
     assert steps
@@ -386,12 +390,12 @@ def test_the_shell_examples_of_the_docs(run):
             Path(arguments).write_text(shown)
             continue
         arguments, _, redirected = arguments.partition(" > ")
-        out = run(arguments).out
+        out = "".join(reversed(run(arguments)))  # Standard error comes first.
         if not redirected:
             out, shown = (re.sub(r"estimate: \S+", "", text).split() for text in (out, shown))
             for word, expected in zip(out, shown, strict=True):
-                if number := re.fullmatch(r"\d+\.(\d+)", expected):
-                    last_digit = 10 ** -len(number[1])
-                    assert float(word) == pytest.approx(float(expected), abs=2.5 * last_digit)
+                if number := re.fullmatch(r"-?\d+\.(\d+)(e-\d+)?", expected):
+                    last_digit = float(f"1{number[2] or ''}") / 10 ** len(number[1])
+                    assert float(word) == pytest.approx(float(expected), rel, 2.5 * last_digit)
                 else:
                     assert word == expected

@@ -1,0 +1,1 @@
+"""Allele counts from the files that users have: tables, VCF and PoPoolation2."""
