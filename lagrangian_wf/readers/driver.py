@@ -133,9 +133,12 @@ def _kind_of(file: TextFile) -> str:
 
 
 def _is_long_header(cells: list[str]) -> bool:
-    """A wide table may have "locus", and "count" and "size" over and over."""
-    names = [name for name in map(plain_name, cells) if name in COLUMNS]
-    is_prose = len(cells) > 1 and cells[0].startswith("#") and plain_name(cells[0]) not in COLUMNS
-    has_time = "generation" in names or "years_ago" in names
+    """Even one that lacks a column. A title may have some of its words, and so may a wide table."""
+    words = list(filter(None, map(plain_name, cells)))
+    names = [word for word in words if word in COLUMNS]
+    if cells[0].startswith("#") and plain_name(cells[0]) not in COLUMNS:
+        return False
     has_pair = names.count("count") == names.count("size") == 1
-    return not is_prose and ((has_time and len(set(names)) > 1) or (has_pair and len(cells) != 3))
+    if "generation" in names or "years_ago" in names:
+        return has_pair or (len(set(names)) > 1 and 2 * len(names) >= len(words))
+    return has_pair and len(words) > 3

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from lagrangian_wf._base import show
+from lagrangian_wf.batch.cells import parse
 from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES, is_total
 from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SIZE, Locus
@@ -128,8 +129,18 @@ def _tidied(text: str, pools: int) -> tuple[list[str], str, str]:
         fault = f"it has {len(fields)} columns, where others have {pools + 3}"
     elif bad := [cell for cell in reads if not POOL.fullmatch(cell)]:
         fault = f"a pool is {show(bad[0])}; give six whole numbers, as A:T:C:G:N:del"
-    elif not site[1].isdecimal():
-        fault = f"the position is {show(site[1])}; give a whole number"
+    elif not (position := _position(site[1])):
+        fault = f"the position is {show(site[1])}; give a whole number, with all its digits"
     else:
-        return site, " ".join(reads), ""
+        return [site[0], position, site[2]], " ".join(reads), ""
     return site, " ".join([empty] * pools), fault
+
+
+def _position(text: str) -> str | None:
+    """The digits of 19,330,642 or 1.9330642E+07. None if some were lost, as in 1.93E+07."""
+    try:
+        value = parse("position", "number", text, None)
+    except ValueError:
+        return None
+    digits, written = f"{value:.0f}", re.sub(r"\D", "", text.lower().partition("e")[0])
+    return digits if value.is_integer() and written.startswith(digits) else None

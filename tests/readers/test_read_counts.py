@@ -58,7 +58,7 @@ SAVED = {
     "gzip": lambda text: gzip.compress(text.encode()),
     "no last newline": str.rstrip,
     "blank lines": lambda text: "\n" + text.replace("\n", "\n\n"),
-    "title": lambda text: "Counts from the second season\n" + text,
+    "title": lambda text: "Counts by locus and generation\n" + text,
     "comments": lambda text: f"# by locus, generation and size\n{text}# the end\n",
     "empty last column": lambda text: text.replace("\n", "\t\n" if "\t" in text else ",\n"),
     "padded": lambda text: text.replace("\t", " \t ").replace(",", " , "),
@@ -124,6 +124,7 @@ def test_standard_input_with_a_pool_and_an_error(read, kind, monkeypatch):
         ("sync", "0:3:0:0:0:0", "0:3:0:0:0", "line 1: a pool is '0:3:0:0:0'"),
         ("sync", "0:3:0:0:0:0", "0:99999999:0:0:0:0", "line 1: a pool has over"),
         ("sync", "\t5\t", "\tfive\t", "line 1: the position is 'five'"),
+        ("sync", "\t5\t", "\t1.93E+07\t", "line 1: the position is '1.93E+07'"),
         ("vcf", "1|1", "01-Jan", "line 5: a call is '01-Jan'"),
         ("vcf", "1|1", "1|2", "line 5: a call is of allele 2"),
         ("vcf", "1|1", "1|1\t0", "line 5: it has calls for 5 samples"),
@@ -257,6 +258,12 @@ def test_sync_follows_one_of_the_two_commonest_bases(read):
         assert (locus.allele, locus.chromosome, locus.position) == (allele, "X", 7)
         assert counts_of([locus]) == [[[(0, count, size), (10, 0, 0)]]]
         assert locus.warning.removesuffix(", which are left out") == warning
+
+
+@pytest.mark.parametrize("position", ["19330642.0", "19,330,642", "1.9330642E+07"])
+def test_a_position_from_a_spreadsheet(read, position):
+    locus, _ = read(SYNC.replace("\t5\t", f"\t{position}\t"), **TIMES)
+    assert (locus.name, locus.position) == ("2L:19330642", 19330642)
 
 
 def test_replicates_have_times_of_their_own(read):
