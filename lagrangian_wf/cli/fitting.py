@@ -29,6 +29,7 @@ from lagrangian_wf.readers.sampling import Counts
 Row = dict[str, Any]
 
 _PRINTERS = {"table": print_columns, "csv": print_csv, "json": print_json}
+_FEW_LOCI = 10_000  # They are fitted as one block, so other processes would only add to the time.
 _ERRORS_SHOWN = 10  # Any more are only counted, and left to the `error` column.
 
 
@@ -61,6 +62,8 @@ def fit(
     if len(loci) == 1 and (plot or form == "table"):
         (only,) = loci
         return _fit_one(form, only, population, free, initial, plot)
+    if workers is None and not scheduler and len(free) == 1 and len(loci) <= _FEW_LOCI:
+        workers = 1
     points: list[Row] = []
     with shared_out(scheduler, workers) as sharing:
         places: deque[Locus] = deque()
