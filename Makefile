@@ -20,11 +20,14 @@ docs: .venv/has-docs
 	@echo "Open site/index.html, or run $(BIN)/mkdocs serve to search it too."
 
 stress: .venv/has-core
+	$(BIN)/python benchmarks/random_models.py --soft-sweeps --models 300
 	$(BIN)/python benchmarks/random_models.py
+	$(BIN)/python benchmarks/random_series.py
 
 bench: .venv/has-bench
-	$(BIN)/python benchmarks/peers.py
-	$(BIN)/python benchmarks/scaling.py
+	for name in peers release spectra conditions histories fits scans scaling; do \
+		$(BIN)/python benchmarks/$$name.py || exit; \
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -16,13 +16,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import special, stats
 from threadpoolctl import threadpool_limits
-from timing import CASES, OUTPUT, best_time, energy_of, table
+from timing import CASES, OUTPUT, best_time, energy_of, publish, table
 
 import lagrangian_wf as lwf
 
 N, TARGET = 20, 1e-6
 SLOWEST = 30.0  # Seconds. A dadi run that needs longer counts as this.
-BRIEF = 1.0  # Seconds for the first-order schemes, which are only here for the picture.
+BRIEF = 1.0  # Seconds for the finite volumes, which are only here for the picture.
 # The cheapest (sample, steps) that a two-dimensional search found for moments at the target.
 MOMENTS = {
     "neutral_early": (20, 100),
@@ -42,8 +42,9 @@ class Point(NamedTuple):
     call: partial
 
 
-def by_solve(case, tolerance):
-    return lwf.solve(energy_of(case), case["x0"], [case["t"]], tolerance)[0].sample_probabilities(N)
+def by_solve(case, tolerance, method="particles"):
+    solution = lwf.solve(energy_of(case), case["x0"], [case["t"]], tolerance, method)
+    return solution[0].sample_probabilities(N)
 
 
 def by_collocation(case, tolerance):
@@ -123,17 +124,15 @@ def survey(case, with_dadi):
     shares = (0.1, 0.2, 0.35, 0.5, 0.7, 0.85, 1, 1.4, 2)
     ladder = [(max(N, round(share * sample)), max(1, round(share * steps))) for share in shares]
     points = {
-        "solve": by_tolerance(by_solve, case),
+        "auto": by_tolerance(partial(by_solve, method="auto"), case),
+        "particles": by_tolerance(by_solve, case),
         "sample_probabilities": by_tolerance(by_collocation, case),
         "moments": [measure(by_moments, case, *setting) for setting in ladder],
     }
     if with_dadi:
         points["dadi"] = by_refining(by_dadi, case, 40, 1000, SLOWEST)
-        for name, scheme in (
-            ("finite volumes", lwf.baselines.finite_volumes),
-            ("paper", lwf.paper.solve),
-        ):
-            points[name] = by_refining(partial(on_grid, scheme), case, 200, 50, BRIEF)
+        volumes = partial(on_grid, lwf.baselines.finite_volumes)
+        points["finite volumes"] = by_refining(volumes, case, 200, 50, BRIEF)
     return points
 
 
@@ -165,11 +164,14 @@ def report(seconds, points):
 
     methods = list(seconds["narrow"])
     ratios = [
-        ratio("solve", "moments", SELECTED),
+        ratio("auto", "moments", SELECTED),
+        ratio("auto", "moments", ["neutral_early"]),
+        ratio("auto", "moments", ["neutral_late"]),
+        ratio("particles", "moments", SELECTED),
         ratio("sample_probabilities", "moments", list(MOMENTS)),
     ]
     if "dadi" in methods:
-        ratios.append(ratio("solve", "dadi", list(MOMENTS)[:-1]))
+        ratios.append(ratio("particles", "dadi", list(MOMENTS)[:-1]))
     times = [[case, *(cell(case, method) for method in methods)] for case in seconds]
     return "\n\n".join(
         [
@@ -199,16 +201,14 @@ def work_precision(points):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--quick", action="store_true", help="leave out dadi and the first-order schemes"
+        "--quick", action="store_true", help="leave out dadi and the finite volumes"
     )
     quick = parser.parse_args().quick
     logging.disable(logging.WARNING)  # dadi remarks on every coarse extrapolation.
     with threadpool_limits(1):
         points = {name: survey(CASES[name], not quick) for name in MOMENTS}
         seconds = {name: time_to_target(found) for name, found in points.items()}
-    OUTPUT.mkdir(exist_ok=True)
-    print(text := report(seconds, points))
-    (OUTPUT / "peers.md").write_text(text + "\n")
+    publish("peers", report(seconds, points))
     work_precision(points).savefig(OUTPUT / "work_precision.png", dpi=90)
 
 

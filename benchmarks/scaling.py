@@ -1,15 +1,18 @@
 """How the cost grows, as ratios measured in one run. Writes output/scaling.md."""
 
 import os
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections import deque
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
-from timing import CASES, OUTPUT, best_time, energy_of, table
+from timing import CASES, best_time, energy_of, publish, table
 
 import lagrangian_wf as lwf
 from lagrangian_wf.particles.convex_splitting import SplitStep
@@ -35,11 +38,40 @@ def memory_ratio(call, baseline):
     return peak(call) / peak(baseline)
 
 
-def solve(name, outputs=1):
+def solve(name, outputs=1, method="particles"):
     case = CASES[name]
     times = np.linspace(0, case["t"], outputs + 1)[1:]
-    solution = lwf.solve(energy_of(case), case["x0"], times)
+    solution = lwf.solve(energy_of(case), case["x0"], times, method=method)
     return solution.lost, solution.fixed, solution.mean
+
+
+def with_jumps(count, method):
+    starts = np.arange(count) * 0.25 / count
+    size = lwf.Steps(starts, 1 + 0.5 * np.sin(100 * starts))
+    return lwf.solve(lwf.Drift(size) + lwf.Selection(8), 0.3, [0.25], method=method)
+
+
+def tenfold():
+    for method in ("particles", "auto"):
+        pairs = {
+            "2000 jumps over 200": [partial(with_jumps, n, method) for n in (2000, 200)],
+            "10,000 output times over 1000": [
+                partial(solve, "weak_selection", n, method) for n in (10_000, 1000)
+            ],
+        }
+        for name, calls in pairs.items():
+            yield f"{name}, `{method}`, time", time_ratio(*calls)
+            yield f"{name}, `{method}`, memory", memory_ratio(*calls)
+
+
+def blas_threads_over_one(call):
+    """With BLAS left at a thread for each core, while other processes keep every core busy."""
+    with ExitStack() as stack:
+        for _ in range(os.cpu_count()):
+            stack.callback(subprocess.Popen([sys.executable, "-c", "while True: pass"]).kill)
+        return time_ratio(
+            threadpool_limits.wrap(os.cpu_count())(call), threadpool_limits.wrap(1)(call)
+        )
 
 
 def newton_over_lapack(n=10_000):
@@ -89,6 +121,16 @@ def main():
             "1000 output times over one, time": time_ratio(partial(one, outputs=1000), one),
             "Newton iteration (paper, 10,000 particles) over `dgtsv`": newton_over_lapack(),
         }
+        ratios |= tenfold()
+        for name, call in {
+            "`sample_probabilities`": partial(
+                lwf.sample_probabilities, ENERGY + lwf.Selection(2000), 0.1, 0.01, 20
+            ),
+            "The discrete chain": partial(lwf.Population(size=300).evolve_discrete, 0.3, [300]),
+        }.items():
+            ratios[f"{name} on a busy machine, all BLAS threads over one"] = blas_threads_over_one(
+                call
+            )
         for scheme in ("paper's", "default"):
             small, large, long = (
                 march(scheme, *size) for size in [(2000, 40), (20_000, 40), (2000, 400)]
@@ -104,9 +146,7 @@ def main():
             partial(batch, 2000, 2, 0.01), partial(batch, 200, 2, 0.01)
         )
         ratios["A batch of 1000 rows on one core over two, time"] = two_cores_over_one()
-    OUTPUT.mkdir(exist_ok=True)
-    print(text := table(["Ratio", "Measured"], [[name, f"{r:.2f}"] for name, r in ratios.items()]))
-    (OUTPUT / "scaling.md").write_text(text + "\n")
+    publish("scaling", table(["Ratio", "Measured"], [[n, f"{r:.2f}"] for n, r in ratios.items()]))
 
 
 if __name__ == "__main__":

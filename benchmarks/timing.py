@@ -5,8 +5,9 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+import chain
 import random_problems
-from reference import CASES, LIKELIHOODS, SPECTRA, energy_of, population_of
+from reference import CASES, LIKELIHOODS, SPECTRA, energy_of, population_of, series_of
 
 __all__ = [
     "CASES",
@@ -14,10 +15,12 @@ __all__ = [
     "OUTPUT",
     "SPECTRA",
     "best_time",
+    "chain",
     "energy_of",
     "population_of",
     "publish",
     "random_problems",
+    "series_of",
     "table",
 ]
 

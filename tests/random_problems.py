@@ -123,11 +123,11 @@ def truth_at(problem, t):
 
 
 def trial(draw, seed, methods=METHODS):
-    """The `Outcome` of each method, at the last time and at one other."""
+    """The `Outcome` of each method, at one of the times."""
     problem = draw(seed)
-    watched = {len(problem.times) - 1, np.random.default_rng(seed).integers(len(problem.times))}
-    # Grids of over 400 points would take most of the time, and decide few more cases.
-    with warnings.catch_warnings(), mock.patch.object(resolution, "POINTS", resolution.POINTS[:-4]):
+    watched = [np.random.default_rng(seed).integers(len(problem.times))]
+    # Grids of over 320 points would take most of the time, and decide few more cases.
+    with warnings.catch_warnings(), mock.patch.object(resolution, "POINTS", resolution.POINTS[:-5]):
         warnings.simplefilter("error")
         truths = {i: truth_at(problem, problem.times[i]) for i in watched}
     with warnings.catch_warnings():

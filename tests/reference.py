@@ -19,6 +19,10 @@ def _cases(name):
 CASES, SPECTRA, LIKELIHOODS = map(_cases, ["transitions", "spectra", "likelihoods"])
 
 
+def series_of(case):
+    return lwf.TimeSeries(case["generations"], case["counts"], case["sizes"], case.get("pool"))
+
+
 def population_of(case):
     """The model of a case of SPECTRA or LIKELIHOODS."""
     given = {

@@ -34,14 +34,23 @@ _DOUBLE_STEP[:2, ::2], _DOUBLE_STEP[2:4, :5], _DOUBLE_STEP[4:, 4:] = (
     MAGNUS / 2,
     MAGNUS / 2,
 )
-_EIGHTHS = [i / 8 for i in range(1, 9)]
+_EIGHTHS = np.linspace(0, 1, 9)
+# Under this tolerance, Magnus steps would be very many where the law follows its equilibrium.
+_TIGHT = 5e-8
+_PARTS = np.unique([part / parts for parts in range(1, 7) for part in range(parts + 1)])
+_EXTRAPOLATION = np.array(
+    [
+        [math.prod(j / (j - i) for i in range(low, 7) if i != j) * (j >= low) for j in range(1, 7)]
+        for low in (1, 2)
+    ]
+)
 _STACK = 20_000  # Entries in a stack of matrices that still fits in the processor's cache.
 _SHRINK, _GROW, _SAFETY = 0.1, 5.0, 0.8  # The usual bounds and margin on a change of step.
 
 
 @attrs.define(slots=False)
 class Collocation:
-    """Moves rows forward in time on one grid. Each Magnus step is held within `tolerance`."""
+    """Moves rows forward in time on one grid. Each time step is held within `tolerance`."""
 
     energy: EnergyFunctional
     events: Timeline
@@ -81,7 +90,7 @@ class Collocation:
             for exponential in self._over(list(self._pieces(start, end)), rows):
                 rows = exponential(rows)
             return rows
-        steps = self._magnus_steps(rows, start, end, np.zeros(0))
+        steps = self._steps(rows, start, end, np.zeros(0))
         for _, _, rows, error in deque(steps, maxlen=1):
             self.time_error += self.step_error(error, rows)
         return rows
@@ -90,7 +99,7 @@ class Collocation:
         """One row at time 0, taken to each of the increasing `times`, which are all after 0."""
         results, rows, until = np.empty((len(times), len(row))), row[None], float(times[-1])
         if not self._is_stepwise:
-            for start, end, later, error in self._magnus_steps(rows, 0.0, until, times):
+            for start, end, later, error in self._steps(rows, 0.0, until, times):
                 for i in range(*times.searchsorted([start, end], side="right")):
                     results[i] = later if times[i] == end else self._within(rows, start, times[i])
                     self.time_error = max(self.time_error, self.step_error(error, later))
@@ -125,9 +134,7 @@ class Collocation:
             if self._is_stepwise:
                 self._transitions[key] = self.evolve(identity, start, end), 0.0
             else:
-                (last_step,) = deque(
-                    self._magnus_steps(identity, start, end, np.zeros(0)), maxlen=1
-                )
+                (last_step,) = deque(self._steps(identity, start, end, np.zeros(0)), maxlen=1)
                 self._transitions[key] = last_step[2:]
         return self._transitions[key]
 
@@ -168,7 +175,7 @@ class Collocation:
             integrals = (ends - starts)[:, None] * self.coefficients(starts.tolist())
             yield from self._exponentials(integrals, rows)
 
-    def _magnus_steps(
+    def _steps(
         self, rows: Array, start: float, end: float, outputs: Array
     ) -> Iterator[tuple[float, float, Array, Array]]:
         """(from, to, the rows there, their error) for each step.
@@ -180,38 +187,61 @@ class Collocation:
             while t < stop:
                 length = (stop - t) / math.ceil((stop - t) / step - 0.1 * (stop - t > step))
                 later = t + length if length < stop - t else stop
-                inner = [min(t + share * length, just_before(stop)) for share in _EIGHTHS]
-                readings = self.coefficients([t, *inner])
                 due = outputs[outputs.searchsorted(t, side="right") :][:1].min(initial=end)
-                error, middle, result = self._double_step(
-                    both, readings, length, due - later >= length
-                )
+                error, middle, result = self._step(both, t, later, due - later >= length)
                 factor = _SAFETY * (self.tolerance / error) ** 0.2 if error else math.inf
                 if error <= self.tolerance or length <= 64 * math.ulp(t):
                     if not np.isfinite(result).all():
                         raise ConvergenceError("the grid is unstable")
                     if middle is not None:
-                        yield t, inner[3], middle[0], result[1]
-                    yield t if middle is None else inner[3], later, result[0], result[1]
+                        yield t, t + length / 2, middle[0], result[1]
+                    yield t if middle is None else t + length / 2, later, result[0], result[1]
                     t, both = later, result
                     step = min(factor * length, _GROW * max(step, length))
                     step = max(step, 64 * math.ulp(t))
                 else:
                     step = length * max(_SHRINK, factor)
 
-    def _double_step(
-        self, both: Array, readings: Array, step: float, has_future: bool
+    def _step(
+        self, both: Array, start: float, end: float, has_future: bool
     ) -> tuple[float, Array | None, Array]:
-        """Two half steps of the rows and of their error, compared with one whole step.
-
-        Returns the step's own error, `both` half way unless the step is exact, and at the end.
-        """
+        """One step of the rows and their error: its own error, `both` half way, and at the end."""
+        is_tight, step = self.tolerance < _TIGHT, end - start
+        times = np.minimum(start + step * (_PARTS if is_tight else _EIGHTHS), just_before(end))
+        readings = self.coefficients(times.tolist())
         if (readings == readings[0]).all():
             return 0.0, None, self._exponentials(step * readings[:1], both[0])[0](both)
+        error, middle, result = (
+            self._implicit_step(both, step * readings)
+            if is_tight
+            else self._double_step(both, step * readings, has_future)
+        )
+        return (error if math.isfinite(error) else math.inf), middle, result
+
+    def _implicit_step(self, both: Array, readings: Array) -> tuple[float, None, Array]:
+        """Backward Euler in 1 to 6 parts, extrapolated. It keeps its order in stiff modes."""
+        self.budget.spend(50, self.grid.points)
+        generators, identity = self.generator(readings), np.eye(self.grid.points)
+        rows, changes = both.reshape(-1, len(identity)), []
+        for parts in range(1, 7):
+            change = 0 * rows  # Solving for the change keeps its digits.
+            for part in _PARTS.searchsorted(np.arange(1, parts + 1) / parts):
+                matrix = generators[part] / parts
+                change += np.linalg.solve((identity - matrix).T, ((rows + change) @ matrix).T).T
+            changes.append(change.reshape(both.shape))
+        sixth, fifth = np.tensordot(_EXTRAPOLATION, changes, 1)
+        difference = sixth[0] - fifth[0]
+        result = both + sixth + [0 * difference, difference / 4]
+        return self.step_error(difference, result[0]), None, result
+
+    def _double_step(
+        self, both: Array, readings: Array, has_future: bool
+    ) -> tuple[float, Array | None, Array]:
+        """Two Magnus steps of half the length, compared with a whole one."""
         mixtures = _DOUBLE_STEP @ readings
         if mixtures[:, -1].min() <= 0:  # The size changes so fast that drift would run backward.
             return math.inf, None, both
-        a, b, c, d, e, f = self._exponentials(step * mixtures, both[0])
+        a, b, c, d, e, f = self._exponentials(mixtures, both[0])
         middle = d(c(both))
         result = f(e(middle))
         difference = result[0] - b(a(both[0]))
@@ -220,10 +250,12 @@ class Collocation:
         # the order falls from 4 to 1, and in the rest to no less than 2.
         error = self.step_error(b(a(difference)) / 4 if has_future else difference, result[0])
         result += [difference / 15, difference / 4 if has_future else difference]
-        return (error if math.isfinite(error) else math.inf), middle, result
+        return error, middle, result
 
     def _within(self, rows: Array, start: float, t: float) -> Array:
-        """Dense output: one more Magnus step, over a part of a step that was accepted."""
+        """Dense output: one more step, over a part of a step that was accepted."""
+        if self.tolerance < _TIGHT:
+            return self._step(np.array([rows, rows]), start, t, False)[2][0]
         readings = self.coefficients((start + (just_before(t) - start) * MAGNUS_SHARES).tolist())
         first, second = self._exponentials((t - start) * MAGNUS @ readings, rows)
         return second(first(rows))

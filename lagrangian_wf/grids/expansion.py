@@ -75,7 +75,7 @@ class Expansion:
     """The series for a grid and these powers, size * inflow, at the two ends."""
 
     def __init__(self, grid: Grid, powers: tuple[float, float]) -> None:
-        self.powers = powers
+        self.powers, self._spike_width = powers, END * grid.end
         # Whole powers of x belong to the polynomial. In the weight they would magnify round-off.
         self._exponents = alpha, beta = tuple(p if 0 < p < 2 else 1 + p % 1 for p in powers)
         self.edges, x, rest, self._summaries = _cells(grid, alpha != 1, beta != 1)
@@ -88,13 +88,15 @@ class Expansion:
         # The masses beyond the cells, from the coefficients, the total and the mean.
         inside, moment = (
             self._shapes[:, :: _DEGREE + 1].sum(axis=1),
-            self._shapes @ self._summaries[:, MEAN],
+            self._shapes @ self._summaries[:, MEAN] / grid.end,
         )
         self._ends = np.array([[*(moment - inside), 1, -1], [*-moment, 0, 1]]).T
         for end, (power, exponent) in enumerate(zip(powers, self._exponents, strict=True)):
             if power >= _STEEP:
                 within = (
-                    grid.coordinate(np.array(END)) ** exponent / exponent if exponent != 1 else 0.0
+                    grid.coordinate(np.array(self._spike_width)) ** exponent / exponent
+                    if exponent != 1
+                    else 0.0
                 )
                 self._ends[:, end] = [*series[:, end - 2] * within, 0, 0]
         self._end_summaries = integrands(np.array([0.0, 1.0]))
@@ -130,7 +132,7 @@ class Expansion:
         u = (2 * (margins - edges[cell]) / (edges[cell + 1] - edges[cell]) - 1).clip(-1, 1)
         integrals = legendre.legint(shapes[times, cell], lbnd=-1, scl=0.5, axis=1)
         before = shapes[..., 0].cumsum(axis=1)[times, cell] - shapes[times, cell, 0]
-        spike = beyond * np.minimum(margins / END, 1) ** self.powers[end]
+        spike = beyond * np.minimum(margins / self._spike_width, 1) ** self.powers[end]
         return spike + before + legendre.legval(u, integrals.T, tensor=False)
 
     def cdf_at_edges(self, laws: Laws) -> Array:
@@ -139,7 +141,7 @@ class Expansion:
     def distribution(self, shapes: Array, ends: Array) -> Distribution:
         """One of the laws."""
         at_0, at_1 = (
-            Spike(mass, END, power) if power else Spike()
+            Spike(mass, self._spike_width, power) if power else Spike()
             for mass, power in zip(ends.tolist(), self.powers, strict=True)
         )
         return Distribution(
@@ -161,7 +163,7 @@ def _cells(grid: Grid, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Arr
     stretched grid down to its layer.
     """
     even = np.sin(np.linspace(0, np.pi / 4, math.ceil(grid.points / 4) + 1)) ** 2
-    even = grid.frequency(even)
+    even = grid.frequency(even) / grid.end
     even[-1] = 0.5
 
     def half(is_singular: bool) -> Array:
@@ -174,9 +176,11 @@ def _cells(grid: Grid, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Arr
     def nodes(edges: Array, gauss: Array) -> Array:
         return edges[:-1, None] + np.diff(edges)[:, None] * (1 + gauss) / 2
 
-    edges = np.concatenate([low, 1 - high[-2::-1]])
+    edges = grid.end * np.concatenate([low, 1 - high[-2::-1]])
     from_0, from_1 = nodes(low, _NODES), nodes(high, _NODES)[::-1, ::-1]
-    x, rest = np.vstack([from_0, 1 - from_1]), np.vstack([1 - from_0, from_1])
+    x, rest = grid.end * np.array(
+        [np.vstack([from_0, 1 - from_1]), np.vstack([1 - from_0, from_1])]
+    )
 
     gauss, weights = legendre.leggauss((SAMPLE + _DEGREE) // 2 + 1)
     exact = nodes(edges, gauss)
@@ -194,7 +198,7 @@ def _test_functions(grid: Grid, alpha: float, beta: float) -> Array:
         [
             xi * xi[::-1] * _jacobi(xi, _terms(grid.points), alpha, beta),
             np.ones(len(xi)),
-            grid.nodes,
+            grid.nodes / grid.end,
         ]
     ).T
 

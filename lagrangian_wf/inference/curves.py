@@ -24,6 +24,7 @@ DEPTH = 10.0  # Values further than this below the maximum only have to be known
 _SPACING = 0.8  # Of the first lattice, in position: far from the centre, a factor of 2.2.
 _ROUGH = 2.0  # The tolerance of the walk.
 _FLAT = 2e-4  # ln L has gone flat once two steps of the walk each change it by less.
+_FAR = 5  # A curve with several peaks is followed down so many times as far.
 _STENCIL, _MOST_HALVINGS = 6, 22
 _LOWEST = 1e4  # What is further below the maximum, or impossible, counts as this far.
 
@@ -40,8 +41,8 @@ class Maxima(NamedTuple):
 class Curves:
     """The values found so far: a row for each locus, in the order of their positions.
 
-    `everywhere` walks from bound to bound, for a curve that may have several peaks. A maximum under
-    the `floor` is left rough.
+    `everywhere` walks in smaller steps and across deep valleys, for a curve that may have several
+    peaks. A maximum under the `floor` is left rough.
     """
 
     def __init__(
@@ -71,8 +72,12 @@ class Curves:
     def intervals(self, drop: float) -> Array:
         """The outermost values at which ln L is within `drop` of its maximum: a row of each."""
         level, ends = self.maxima.values - drop, np.empty((2, len(self._all)))
+        # A sharp parabola needs no refining, so its peak may be far above every value in the table.
+        loci = np.flatnonzero(self.maxima.values - drop / 4 > self._best)
+        peaks = self.parameter.position(self.maxima.estimates[loci]), self.maxima.values[loci]
+        self._insert(loci, np.array([*peaks, np.zeros(len(loci))]))
         for side in (0, 1):
-            gaps = partial(self._outermost_gap, np.minimum(level, self._best), side)
+            gaps = partial(self._outermost_gap, level, side)
             outermost = gaps(self._all)
             is_closed = (outermost >= 0) & (outermost < self._counts - 1) & np.isfinite(level)
             loci = np.flatnonzero(is_closed)
@@ -102,8 +107,11 @@ class Curves:
                 is_last = sign * (bound - position) < spacing / 3
                 if origin == bound:
                     self._reaches_bound[side], loci = True, loci[:0]
-                if not everywhere:
-                    loci = loci[previous[side, loci] >= self._best[loci] - self.depth]
+                depth = self.depth * (_FAR if everywhere else 1)
+                loci = loci[
+                    ~(previous[side, loci] < self._best[loci] - depth)
+                    & (everywhere | ~np.isnan(previous[side, loci]))
+                ]
                 values = self._add(loci, np.full(len(loci), bound if is_last else position), _ROUGH)
                 may_saturate = sign * (position - self.parameter.saturates[side]) > 0
                 with np.errstate(invalid="ignore"):
@@ -204,8 +212,6 @@ class Curves:
         self, loci: np.ndarray, positions: Array, tolerance: float, places: np.ndarray | None = None
     ) -> Array:
         """Evaluate each locus at its position, as a new entry or in `places`."""
-        if self._counts.max() == self._table.shape[2]:
-            self._table = np.pad(self._table, ((0, 0), (0, 0), (0, 8)), constant_values=np.inf)
         found = np.array([positions, positions, positions])
         for position in np.unique(positions).tolist():
             chosen = positions == position
@@ -215,11 +221,16 @@ class Curves:
             )
             found[1:, chosen] = self._evaluate(value, loci[chosen], tolerance, floors)
         if places is None:
-            self._table[:, loci, self._counts[loci]] = found
-            self._counts[loci] += 1
-            order = self._table[0][loci].argsort(axis=1)
-            self._table[:, loci] = self._table[:, loci[:, None], order]
+            self._insert(loci, found)
         else:
             self._table[:, loci, places] = found
-        self._best[loci] = self._values(loci).max(axis=1, initial=-np.inf)
+            self._best[loci] = self._values(loci).max(axis=1, initial=-np.inf)
         return found[1]
+
+    def _insert(self, loci: np.ndarray, entries: Array) -> None:
+        if self._counts.max() == self._table.shape[2]:
+            self._table = np.pad(self._table, ((0, 0), (0, 0), (0, 8)), constant_values=np.inf)
+        self._table[:, loci, self._counts[loci]] = entries
+        self._counts[loci] += 1
+        self._table[:, loci] = self._table[:, loci[:, None], self._table[0][loci].argsort(axis=1)]
+        self._best[loci] = np.fmax(self._best[loci], entries[1])

@@ -19,6 +19,7 @@ from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.parameters import Family, Free, Parameter, family_of
 from lagrangian_wf.inference.search import Point, Profile, Surface, best_guess
 from lagrangian_wf.inference.series import TimeSeries, as_list
+from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.results.fitting import Initial
 
 TOLERANCE = 1e-4  # Of ln L in a fit.
@@ -180,9 +181,10 @@ class Fit:
                 )
             )
         ]
+        # An estimate on a bound is no claim about the population, so the null speaks for it.
+        is_on_bound = any(value in self.bounds[name] for name, value in self.estimates.items())
         if caveat := caveats.about_run(
-            self.population if not self.warnings else family.null or self.population,
-            surface.data.until,
+            family.null if is_on_bound and family.null else self.population, surface.data.until
         ):
             self.warnings.append(caveat)
 
@@ -323,7 +325,7 @@ class Fit:
             f"{name:{widths[0]}}  {estimate:>{widths[1]}}  {ends}" for name, estimate, ends in rows
         ]
         lines += [
-            repr(self._surface.family.population(shown))[1:-1],
+            _in_words(self._surface.family.population(shown), self._surface.data.until),
             f"ln L {self.log_likelihood:.4f}, AIC {self.aic:.2f}",
         ]
         if self.statistic is not None:
@@ -370,10 +372,24 @@ def remark(parameter: Parameter, estimate: float, interval: Iterable[float], is_
         for side, end, limit in zip(("below", "above"), interval, parameter.open_ends, strict=True)
         if end == limit
     ]
-    remarks = [f"the interval of {name} is open {' and '.join(sides)}"] if sides else []
+    remarks = []
+    if sides:
+        reached = " and ".join(
+            f"{parameter.low if side == 'below' else parameter.high:g}" for side in sides
+        )
+        remarks.append(
+            f"the interval of {name} is open {' and '.join(sides)} (sought up to {reached})"
+        )
     if estimate in (parameter.low, parameter.high):
         remarks.insert(0, f"the estimate of {name} is on its bound, {estimate:g}")
     return ", and ".join(remarks)
+
+
+def _in_words(population: Population, until: float) -> str:
+    """Its repr, and the fitnesses at the last sample too if they have changed by then."""
+    first, last = population._fitness(0.0), population._fitness(just_before(until))
+    later = "; fitness at last " + ", ".join(f"{value:.12g}" for value in last)
+    return repr(population)[1:-1] + later * (first != last)
 
 
 def _checked(data: Likelihood, population: Population, tolerance: float) -> float:

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from lagrangian_wf._base import Array, floats
-from lagrangian_wf._messages import Message, invalid
+from lagrangian_wf._messages import Message, invalid, message_of
 from lagrangian_wf.genetics.population import Population
 
 Free: TypeAlias = str | Iterable[str] | Mapping[str, tuple[float, float] | None]
@@ -79,6 +79,11 @@ class Family(NamedTuple):
     is_named: bool
     """Whether the parameters are a `Population`'s own, in which ln L has a single peak."""
 
+    @property
+    def has_two_lobes(self) -> bool:
+        """With s and h both free, ln L is much the same where both change their signs."""
+        return self.is_named and {"s", "h"} <= {parameter.name for parameter in self.parameters}
+
     def population(self, values: Iterable[float]) -> Population:
         names = (parameter.name for parameter in self.parameters)
         population = self.build(**dict(zip(names, map(float, values), strict=True)))
@@ -130,7 +135,7 @@ def _argument(name: str, bounds: tuple[float, float] | None) -> Parameter:
         text = "{free} has no bounds for {name}; a function needs a dict of (low, high)"
         raise ValueError(Message(text, name=name))
     low, high = bounds
-    if low > 0 and high >= 1000 * low:
+    if low > 0 and high >= 1e4 * low:
         return Parameter(name, low, high, start=math.sqrt(low * high))
     if low <= 0 <= high:  # Effects of very different sizes are all near 0.
         return Parameter(name, low, high, start=0.0, unit=(high - low) / 16)
@@ -189,8 +194,14 @@ def _named(population: Population, name: str, bounds: Mapping[str, Any], span: f
     else:
         start, limits = population._fitness(0.0)[int(name[1])] - 1, (-1.0, 1.0)
     low, high = bounds[name] or (min(limits[0], start), max(limits[1], start))
-    if name == "size" and low < 1:
-        raise ValueError(invalid("free", dict(bounds), "give the size a lower bound of at least 1"))
+    for bound in bounds[name] or ():
+        try:
+            _changed(population, **{name: bound})
+        except ValueError as error:
+            text = "{free} lets {name} reach {bound:g}, but then {cause}"
+            raise ValueError(
+                Message(text, name=name, bound=bound, cause=message_of(error))
+            ) from None
     return Parameter(
         name, low, high, min(max(start, low), high), centre, unit, bool(bounds[name]), saturates
     )

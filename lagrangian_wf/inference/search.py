@@ -85,7 +85,7 @@ class Profile:
         def evaluate(value: float, *_: object) -> Checked:
             return Checked(np.array([self.at(value).height]), np.zeros(1))
 
-        everywhere = not self.surface.family.is_named
+        everywhere = self.surface.family.has_two_lobes or not self.surface.family.is_named
         return Curves(self.parameter, evaluate, 1, 20 * self.surface.tolerance, depth, everywhere)
 
     def at(self, value: float) -> Point:
@@ -100,6 +100,14 @@ class Profile:
         others = [i for i in range(len(start)) if i != self.index]
         floor = max(point.height for point in self.points) - DEPTH
         point = climbed(self.surface, start, others, floor)
+        if (
+            self.surface.family.has_two_lobes
+            and self.parameter.name == "h"
+            and not point.height > floor + DEPTH - 1
+        ):
+            s = [parameter.name for parameter in self.surface.family.parameters].index("s")
+            start[s] = -start[s]  # The best s may have the other sign at this dominance.
+            point = max(point, climbed(self.surface, start, others, floor), key=lambda p: p.height)
         if point.height > -math.inf:
             self.points.append(point)
         return point
@@ -144,7 +152,10 @@ def climbed(surface: Surface, start: Sequence[float], free: list[int], floor: fl
                 filled([value]), loci, tolerance, np.maximum(floors, floor), 5 * _BRIEF
             )
 
-        parameter = attrs.evolve(parameters[0], start=start[free[0]])
+        (parameter,) = parameters
+        parameter = attrs.evolve(
+            parameter, start=min(max(start[free[0]], parameter.low), parameter.high)
+        )
         maxima = Curves(parameter, evaluate, 1, surface.tolerance, depth=2, floor=floor).maxima
         return Point(filled(maxima.estimates.tolist()), float(maxima.values[0]))
 

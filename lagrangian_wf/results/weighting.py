@@ -13,8 +13,10 @@ from lagrangian_wf.results.distribution import Distribution
 _ORDER = 8
 _NODES, _ = gauss(_ORDER)
 _TO_SHAPE = legendre.legvander(2 * _NODES - 1, _ORDER - 1) * (2 * np.arange(_ORDER) + 1)
+_FIRST_CUTS = np.sin(np.linspace(0, np.pi / 2, 65)) ** 2  # So that no peak of the weight is missed.
 _NEGLIGIBLE = 45.0  # A cell that is lighter than the heaviest by this logarithm is round-off.
 _MOST_HALVINGS = 40
+_FINEST_ZERO = 1e-3  # The width down to which a cell with a weight of 0 is halved.
 
 
 def weighted(d: Distribution, log_weight: Callable[[Array], Array]) -> tuple[Distribution, float]:
@@ -50,7 +52,7 @@ def weighted(d: Distribution, log_weight: Callable[[Array], Array]) -> tuple[Dis
 def _pieces(cells: Cells, log_weight: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
     """Edges between which the weight changes little, the masses at their Gauss nodes, and the
     logarithms of those times the weight."""
-    cuts = np.unique(cells.edges)
+    cuts = np.union1d(cells.edges, _FIRST_CUTS.clip(cells.edges[0], cells.edges[-1]))
     for halvings in range(_MOST_HALVINGS + 1):
         x = cuts[:-1, None] + np.diff(cuts)[:, None] * _NODES
         masses = cells.masses_at(cuts[:-1], cuts[1:], _ORDER)
@@ -60,7 +62,10 @@ def _pieces(cells: Cells, log_weight: Callable[[Array], Array]) -> tuple[Array, 
             change = np.ptp(weights, axis=1)
             # Between its nodes, the weight could pass them by about as much as they differ.
             matters = logs.max(axis=1) + change > logs.max(initial=-np.inf) - _NEGLIGIBLE
-        steep = matters & (change > 0.7) & np.isfinite(change)
+        # A weight of 0 may be only round-off far down a slope, or an edge that no halving smooths.
+        steep = np.where(
+            np.isfinite(change), matters & (change > 0.7), np.diff(cuts) > _FINEST_ZERO
+        )
         if not steep.any() or halvings == _MOST_HALVINGS:
             break
         cuts = np.union1d(cuts, (cuts[:-1] + cuts[1:])[steep] / 2)

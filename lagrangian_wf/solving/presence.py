@@ -1,5 +1,7 @@
 """`given="present"` and `given="segregating"`: leaving out the point masses at each output time."""
 
+import math
+from contextlib import suppress
 from functools import cached_property
 
 import attrs
@@ -9,14 +11,15 @@ from scipy.special import logsumexp
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.differences import Differences
+from lagrangian_wf.grids.exponential import Budget
+from lagrangian_wf.grids.resolution import layer_for
 from lagrangian_wf.grids.survival import survivors
-from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.results.cells import Cells
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import summaries_of
 from lagrangian_wf.results.summary import FIXED
-from lagrangian_wf.solving.by_collocation import Rows
+from lagrangian_wf.solving.by_collocation import Rows, agreed_laws, points_for_law
 from lagrangian_wf.solving.by_cost import by_cost
 from lagrangian_wf.solving.fate import transformed
 from lagrangian_wf.solving.problem import Answer, Problem
@@ -42,7 +45,27 @@ class Presence:
         return Distribution(fixed=fixed / chance, cells=cells, spikes=(at_0, at_1)), 1 / chance
 
     def on_grids(self, problem: Problem) -> Answer:
-        return rare_laws(problem, problem.survey, _Survivors(problem, self.segregating))
+        survey, tolerance = problem.survey, problem.tolerance
+        if (end := _reach(problem)) < 0.5:
+            # Leaving out what is never reached leaves out its far slower decay too.
+            fewest = math.sqrt(end) * points_for_law(problem, problem.times)
+            layer = layer_for(fewest) if fewest > 64 else math.inf
+            with suppress(ConvergenceError):
+                grids = survey.grids(32, tolerance, layer, end, most=256)
+                solvers = survey.solvers(grids, tolerance / 10, budget := Budget(3.0))
+                return agreed_laws(problem, map(_Survivors(problem, True), solvers), budget)
+        return rare_laws(problem, survey, _Survivors(problem, self.segregating))
+
+
+def _reach(problem: Problem) -> float:
+    """A frequency that selection makes far rarer to reach than it can make it to survive, or 1."""
+    survey, start = problem.survey, problem.initial
+    if survey.ever_leaves(0) or survey.ever_leaves(1) or start.fixed or start.spikes[1].mass:
+        return 1.0
+    decay = (np.abs(survey.slopes).max(axis=1) + 2 / survey.sizes) @ survey.durations
+    first = min(PROBES[1:-1].searchsorted(start.cells.edges[-1]), len(survey.least_rise) - 1)
+    is_far = survey.least_rise[first:] > survey.least_rise[: first + 1].max() + 1.2 * decay + 40
+    return float(PROBES[1 + first + is_far.argmax()]) if is_far.any() else 1.0
 
 
 @attrs.define(slots=False)
@@ -63,8 +86,7 @@ class _Survivors:
         kept[0], kept[-1] = not absorbs[0], not (absorbs[1] and (self.segregating or apart))
         vectors = survivors(solver, solver.grid.row_of(problem.initial), problem.times, kept)
         rows = as_rows(solver, vectors, solver.time_error)
-        flowing = np.array([problem.energy.inflow(just_before(t)) for t in problem.times]) > 0
-        ends = np.where(flowing | [False, not self.segregating], np.nan, 0.0)
+        ends = np.where(problem.flowing | [False, not self.segregating], np.nan, 0.0)
         if apart and rows.logs is not None:
             ends[:, 1] = self._fixed_mass(rows.logs)
         return rows._replace(ends=ends)

@@ -11,7 +11,7 @@ import numpy as np
 from lagrangian_wf._base import Array
 from lagrangian_wf.grids.resolution import Survey
 from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.timeline import Timeline
+from lagrangian_wf.model.timeline import Timeline, just_before
 from lagrangian_wf.particles.outputs import FEW_OUTPUTS
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Entry
@@ -43,6 +43,11 @@ class Problem:
     @cached_property
     def margins(self) -> Array:
         return np.array([self.margin(t) for t in self.times.tolist()])
+
+    @cached_property
+    def flowing(self) -> np.ndarray:
+        """Whether mass is leaving 0, and whether it is leaving 1: a row for each time."""
+        return np.array([self.energy.inflow(just_before(t)) for t in self.times.tolist()]) > 0
 
     @cached_property
     def survey(self) -> Survey:

@@ -102,7 +102,11 @@ def smoothed_rows(problem: Problem, times: Array, evidence: Evidence, solver: Co
         rows = list(islice(passes.forward(first), wanted[-1] + 1))
         return [rows[i].times(functions[i]) for i in wanted]
 
-    rows = as_rows(solver, products(shaken=False))
+    vectors = products(shaken=False)
+    # Where the evidence rules an end out, its point mass is 0 exactly.
+    ruled_out = np.array([vector.signs[[0, -1]] == 0 for vector in vectors])
+    ends = np.where(ruled_out & ~problem.flowing, 0.0, np.nan)
+    rows = as_rows(solver, vectors)._replace(ends=ends)
     if isinstance(solver, Differences) or solver.energy.is_stepwise():
         return rows
     table = integrands(solver.grid.nodes)

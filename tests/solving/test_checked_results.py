@@ -1,0 +1,193 @@
+"""The very law that `solve` returns is within its estimate, at every time and by every method."""
+
+import itertools
+import math
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from random_problems import random_problem, soft_sweep, trial
+
+import lagrangian_wf as lwf
+from lagrangian_wf.solving import by_particles
+
+DRIFT = lwf.Drift()
+METHODS = ["particles", "spectral", "auto"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("solved", "index", "right", "digits"),
+    [
+        (lambda m: lwf.solve(DRIFT + lwf.Mutation(gain=0.15), 0, [0.1], method=m), 0, 0.8089419, 7),
+        (lambda m: lwf.solve(DRIFT + lwf.Mutation(gain=0.3), 0, [0.06], 1e-7, m), 0, 0.7311607, 7),
+        (
+            lambda m: lwf.Population(size=1e6, s=1e-4, gain=3.25e-8, loss=3.25e-8).evolve(
+                0, [76000], method=m
+            ),
+            0,
+            0.522323,
+            6,
+        ),
+        (
+            lambda m: lwf.Population(size=500, gain=1e-4).evolve(0, range(1001), method=m),
+            120,
+            0.811533,
+            6,
+        ),
+    ],
+)
+def test_a_soft_sweep_is_within_its_own_estimate(solved, index, right, digits, method):
+    solution = solved(method)
+    none = solution[index].sample_probabilities(30)[0]
+    assert none == pytest.approx(right, abs=solution.error_estimate + 0.5 * 10**-digits)
+
+
+@pytest.mark.parametrize(
+    ("draw", "seeds"), [(random_problem, range(400, 416)), (soft_sweep, range(12))]
+)
+def test_a_seeded_share_of_the_random_models(draw, seeds):
+    quick = [seed for seed in seeds if draw(seed).tolerance > 5e-6 and len(draw(seed).times) < 200]
+    outcomes = [o for seed in quick for o in trial(draw, seed, ["particles", "auto"]).values()]
+    assert [o for o in outcomes if o.fault or o.raised] == []
+    assert sum(o.error is not None for o in outcomes) >= len(seeds)
+
+
+def test_an_extrapolated_law_that_strays_is_not_returned(monkeypatch):
+    uniform = lwf.Distribution.from_histogram([0, 1], [1])
+    monkeypatch.setattr(by_particles, "extrapolated_shape", lambda *_: uniform)
+    for times in ([0.1], np.linspace(0, 0.1, 60)):
+        d, exact = lwf.solve(DRIFT, 0.3, times)[-1], lwf.neutral_series(0.3, [0.1])[0]
+        assert_allclose(
+            d.sample_probabilities(30), exact.sample_probabilities(30), rtol=0, atol=1e-5
+        )
+
+
+def test_a_law_built_on_use_that_misses_its_summary_is_solved_for_by_itself(monkeypatch):
+    solution = lwf.solve(DRIFT, 0.3, np.linspace(0, 0.1, 60), 1e-4)
+    verdicts, distance = iter([1.0, 1.0]), by_particles._Pair.distance
+    monkeypatch.setattr(
+        by_particles._Pair, "distance", lambda *a: next(verdicts, 0) or distance(*a)
+    )
+    exact = lwf.neutral_series(0.3, [0.1])[0].sample_probabilities(30)
+    assert_allclose(solution[-1].sample_probabilities(30), exact, rtol=0, atol=1e-4)
+    assert next(verdicts, None) is None
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_with_many_times_each_law_is_within_the_estimate_and_has_the_listed_columns(method):
+    times = np.linspace(0, 6, 400)
+    solution, exact = (
+        lwf.solve(DRIFT, 0.2, times, 1e-4, method),
+        lwf.neutral_series(0.2, times[1::9]),
+    )
+    columns = solution.columns()
+    for i, truth in zip(range(1, 400, 9), exact, strict=True):
+        d = solution[i]
+        error = np.abs(d.sample_probabilities(30) - truth.sample_probabilities(30)).max()
+        assert max(error, abs(d.lost - truth.lost)) <= solution.error_estimate + 1e-9
+        for name in ("lost", "fixed", "mean", "variance", "heterozygosity"):
+            assert getattr(d, name) == pytest.approx(columns[name][i], abs=1e-11)
+    assert pickle.loads(pickle.dumps(lwf.solve(DRIFT, 0.2, times[:60], 1e-3, method)))[
+        -1
+    ].mean == pytest.approx(0.2, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["particles", "spectral"])
+def test_walking_through_many_late_laws_keeps_none(method):
+    solution = lwf.solve(DRIFT + lwf.Mutation(1, 1), 0.3, np.linspace(5, 9, 100), 1e-4, method)
+    tracemalloc.start()
+    means = [solution[0].mean]
+    one = tracemalloc.get_traced_memory()[1]
+    means += [d.mean for d in solution]
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 2 * one + 1e5
+    assert_allclose(means, 0.5, atol=1e-4)
+
+
+def test_stats_say_which_method_gave_which_time():
+    stats = lwf.solve(DRIFT, 0.3, [0, 0.1, 0.1, 50]).stats
+    assert stats["methods"] == ["initial", "particles", "particles", "long-time"]
+    assert lwf.solve(DRIFT, 0.3, [50]).stats["particles"] == 0
+    assert lwf.solve(DRIFT, 0.3, [0.1], method="auto").stats["methods"] == ["spectral"]
+
+
+def test_a_velocity_that_jumps_in_x():
+    force = lwf.Force(lambda x, g: 0.01 * x * (1 - x) * np.sign(x - 0.25))
+    solution = lwf.Population(size=1000, terms=[force]).evolve(0.2, [1000], tolerance=5e-5)
+    assert solution.fixed[0] == pytest.approx(0.06680, abs=5e-5)
+
+
+def test_a_jump_in_x_that_attracts_gives_wrights_law():
+    energy = (
+        DRIFT + lwf.Mutation(1, 1) + lwf.Force(lambda x, t: 20 * x * (1 - x) * np.sign(0.4 - x))
+    )
+    x = np.linspace(0, 1, 100_001)
+    density = np.exp(-20 * np.abs(x - 0.4))
+    mean = np.trapezoid(x * density) / np.trapezoid(density)
+    assert lwf.solve(energy, 0.9, [50], 1e-4).mean[0] == pytest.approx(mean, abs=1e-4)
+
+
+def test_a_solve_that_makes_no_headway_says_why():
+    """`solve` would put a ramp on this jump. A bare `Solver` runs the same loop without one."""
+    jump = lwf.Force(lambda x, t: 40 * x * (1 - x) * np.sign(x - 0.25))
+    with pytest.raises(lwf.ConvergenceError, match=r"no headway.*noisy, or very steep in x"):
+        lwf.Solver.default(DRIFT + jump, 1500).run(0.2, [0.25])
+
+
+@pytest.mark.parametrize("method", ["particles", "spectral"])
+@pytest.mark.parametrize("gain", [0, 0.4])
+def test_many_small_jumps_are_right_and_cost_no_restarts(gain, method):
+    """The mean and the heterozygosity obey linear equations, which each step solves exactly."""
+    starts = np.arange(200) * 1e-3
+    sizes = 1 + 0.5 * np.sin(starts * 30)
+    solution = lwf.solve(
+        lwf.Drift(lwf.Steps(starts, sizes)) + lwf.Mutation(gain), 0.3, [0.2], 1e-4, method
+    )
+    rest, spread = 0.7, 0.21  # E[1 - x] and E[x(1 - x)].
+    for size in sizes:
+        rate = 2 / size + 2 * gain
+        steady = gain * rest / (rate - gain)
+        spread = (spread - steady) * np.exp(-rate * 1e-3) + steady * np.exp(-gain * 1e-3)
+        rest *= np.exp(-gain * 1e-3)
+    assert (solution.mean[0], solution[0].heterozygosity) == pytest.approx(
+        (1 - rest, 2 * spread), abs=1e-4
+    )
+    assert solution.stats.get("steps", 0) < 4 * 200 * solution.stats["runs"] + 1
+
+
+def test_small_jumps_in_selection_agree_with_collocation():
+    starts = np.arange(100) * 2e-3
+    energy = lwf.Drift(lwf.Steps(starts, 1 + starts)) + lwf.Selection(
+        lwf.Steps(starts, 20 * np.cos(20 * starts)), h=0.2
+    )
+    exact = lwf.sample_probabilities(energy, 0.3, 0.2, 30)
+    assert_allclose(
+        lwf.solve(energy, 0.3, [0.2])[0].sample_probabilities(30), exact, rtol=0, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("count", [3, 200])
+def test_a_long_run_of_slow_change_follows_its_moving_equilibrium(count):
+    """The mean relaxes to the migrants' frequency at the rate of migration, whatever drift does."""
+    energy = lwf.Drift(lambda t: 1 + t) + lwf.Migration(300, lambda t: 0.5 + 0.3 * np.sin(t))
+    times = np.linspace(0, 5, count + 1)[1:]
+    solution = lwf.solve(energy, 0.5, times, 1e-4)
+    lagging = 300 * (300 * np.sin(times) - np.cos(times) + np.exp(-300 * times)) / (300**2 + 1)
+    assert_allclose(solution.mean, 0.5 + 0.3 * lagging, rtol=0, atol=1e-4)
+    assert solution.stats["methods"][-1] == "long-time"
+    exact = lwf.sample_probabilities(energy, 0.5, 5, 30, 1e-6)
+    assert_allclose(solution[-1].sample_probabilities(30), exact, rtol=0, atol=1e-4)
+
+
+def test_a_scalar_function_in_a_velocity_is_told_that_x_is_an_array():
+    with pytest.raises(TypeError, match=r"x is an array.*np\.exp for math\.exp"):
+        lwf.solve(DRIFT + lwf.Force(lambda x, t: x * (1 - x) * math.exp(x)), 0.3, [1])
+
+
+def test_too_many_steps_are_refused_at_once():
+    with pytest.raises(ValueError, match="over 1,000,000 entries"):
+        lwf.Steps(itertools.count(), itertools.count())

@@ -1,0 +1,113 @@
+"""`method="spectral"` and `method="auto"`, against the reference cases and theory."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reference import CASES, energy_of
+from scipy import stats
+
+import lagrangian_wf as lwf
+from lagrangian_wf.solving import by_cost
+
+DRIFT = lwf.Drift()
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-7])
+@pytest.mark.parametrize("method", ["spectral", "auto"])
+@pytest.mark.parametrize("name", CASES)
+def test_the_reference_cases(name, method, tolerance):
+    case = CASES[name]
+    solution = lwf.solve(energy_of(case), case["x0"], [case["t"]], tolerance, method)
+    d, allowed = solution[0], tolerance + case["methods_differ_by"]
+    assert_allclose(d.sample_probabilities(case["n"]), case["sample"], rtol=0, atol=allowed)
+    for end in {"lost", "fixed"} & set(case):
+        assert getattr(d, end) == pytest.approx(case[end], abs=allowed)
+    assert d.mass == pytest.approx(1, abs=1e-12)
+    assert min(d.lost, d.fixed, d.pdf(np.linspace(0, 1, 4001)).min()) >= 0
+
+
+@pytest.mark.parametrize("t", [0.003, 0.1, 3])
+def test_the_whole_law_is_kimuras(t, tmp_path):
+    solution, exact = lwf.solve(DRIFT, 0.1, [t], 1e-7, "spectral"), lwf.neutral_series(0.1, [t])[0]
+    solution.save(tmp_path / "run.npz")
+    x, q = np.linspace(0, 1, 2001), np.linspace(0.01, 0.99, 50)
+    for d in (solution[0], lwf.load(tmp_path / "run.npz")[0]):
+        assert_allclose(d.pdf(x), exact.pdf(x), rtol=0, atol=1e-5 * exact.pdf(x).max())
+        assert_allclose(d.cdf(x), exact.cdf(x), rtol=0, atol=1e-6)
+        assert_allclose(d.ppf(q), exact.ppf(q), rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize(("gain", "loss"), [(1e-4, 0.02), (0.3, 0.7), (2, 3.5), (40, 0.1)])
+def test_the_spikes_of_wrights_law(gain, loss):
+    d = lwf.solve(DRIFT + lwf.Mutation(gain, loss), 0.9, [1e6], 1e-6, "spectral")[0]
+    x = np.concatenate([np.geomspace(1e-200, 0.5, 300), 1 - np.geomspace(1e-15, 0.5, 100)])
+    assert_allclose(d.cdf(x), stats.beta(gain, loss).cdf(x), rtol=0, atol=1e-5)
+    assert d.lost == d.fixed == 0
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [0, 1, 1e-7, stats.uniform(0.2, 0.1), stats.beta(0.01, 0.1), lambda x: x**-0.9,
+     lwf.Distribution.from_atoms([0, 0.2, 0.7], [0.5, 0.3, 0.2])],
+)  # fmt: skip
+def test_every_form_of_initial(initial):
+    solution, exact = (
+        lwf.solve(DRIFT, initial, [0.01, 0.2], method="spectral"),
+        lwf.neutral_series(initial, [0.01, 0.2]),
+    )
+    assert_allclose([solution.lost, solution.fixed], [exact.lost, exact.fixed], rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 100])
+def test_magnus_steps_follow_seasons_and_growth(count):
+    """Drift alone changes the clock, and migration alone gives the mean in closed form."""
+    times = np.linspace(0, 0.5, count + 1)[1:]
+    solution = lwf.solve(lwf.Drift(lambda t: np.exp(5 * t)), 0.3, times, 1e-7, "spectral")
+    exact = lwf.neutral_series(0.3, -np.expm1(-5 * times) / 5)
+    assert_allclose(solution.lost, exact.lost, rtol=0, atol=1e-7)
+
+    seasons = DRIFT + lwf.Mutation(lambda t: 3 + np.sin(60 * t))
+    integral = 3 * times + (1 - np.cos(60 * times)) / 60
+    samples = [lwf.sample_probabilities(seasons, 0.3, t, 1)[0] for t in times[-2:]]
+    assert_allclose(samples, 0.7 * np.exp(-integral[-2:]), rtol=0, atol=1e-9)
+
+
+NARROW = (DRIFT, 0.3, [1e-7])
+KINKED = (DRIFT + lwf.Force(lambda x, t: 200 * x * (1 - x) * np.abs(x - 0.3)), 0.2, [0.02])
+
+
+@pytest.mark.parametrize(
+    ("problem", "reason"), [(NARROW, "this narrow"), (KINKED, "not smooth in x")]
+)
+def test_where_spectral_raises_auto_takes_particles(problem, reason):
+    with pytest.raises(lwf.ConvergenceError, match=rf"{reason}.*method='auto'"):
+        lwf.solve(*problem, tolerance=1e-6, method="spectral")
+    solution = lwf.solve(*problem, tolerance=1e-6, method="auto")
+    assert solution.stats["methods"] == ["particles"]
+    assert solution.mean[0] == lwf.solve(*problem, tolerance=1e-6).mean[0]
+
+
+def test_auto_leaves_only_the_early_narrow_laws_to_particles():
+    times = np.geomspace(1e-7, 1, 100)
+    solution = lwf.solve(lwf.Drift(lwf.Steps([0, 0.3, 0.6], [1, 2, 1])), 0.3, times, 1e-4, "auto")
+    assert solution.stats["methods"][::99] == ["particles", "spectral"]
+    clock = times - (times - 0.3).clip(0, 0.3) / 2
+    assert_allclose(
+        solution.columns()["heterozygosity"], 0.42 * np.exp(-2 * clock), rtol=0, atol=1e-4
+    )
+
+
+def test_auto_falls_back_on_spectral_when_particles_fail(monkeypatch):
+    def fail(_):
+        raise lwf.ConvergenceError("no")
+
+    monkeypatch.setattr(by_cost, "by_particles", fail)
+    monkeypatch.setattr(by_cost, "_particle_seconds", lambda _: 0.0)
+    assert lwf.solve(DRIFT, 0.3, [0.1], method="auto").stats["methods"] == ["spectral"]
+
+
+def test_an_unknown_method_is_refused():
+    with pytest.raises(
+        ValueError, match="method is 'fast'; give 'particles', 'spectral' or 'auto'"
+    ):
+        lwf.solve(DRIFT, 0.3, [1], method="fast")
