@@ -12,6 +12,8 @@ nav:
   - Guide:
       - solving.md
       - units.md
+      - spectrum.md
+      - fitting.md
       - theory.md
       - command-line.md
       - scans.md
@@ -20,6 +22,7 @@ nav:
       - limits.md
   - Numerics:
       - schemes.md
+      - grids.md
       - paper.md
       - performance.md
       - architecture.md

@@ -16,6 +16,7 @@ from lagrangian_wf.model.velocity import PROBES
 
 # The diffusion is off by terms of order 1/N and s. Past these, that is several per cent.
 _FEW_COPIES, _LARGE_RATE = 100, 0.1
+_USE_THE_CHAIN = "{evolve_discrete} runs the Wright-Fisher chain itself"
 _SAMPLE_TIMES = 33  # Of a smooth schedule. A warning need not catch every dip.
 _SCALED_TERMS: dict[Any, str] = {
     Selection: "gamma is taken as s itself, not as 4Ns; give the Population {s} and {h}",
@@ -33,7 +34,7 @@ def about_terms(terms: tuple[Term, ...]) -> list[Message]:
     ]
 
 
-def about_run(model: Parameters, until: float) -> Message | None:
+def about_run(model: Parameters, until: float, advice: str = _USE_THE_CHAIN) -> Message | None:
     """What to warn of in a solve of the diffusion up to generation `until`, if anything."""
     extra, unscanned = EnergyFunctional(model.terms), None
     moments, is_smooth = _moments(model, until)
@@ -44,10 +45,15 @@ def about_run(model: Parameters, until: float) -> Message | None:
             until=until,
             most=MAX_SCANNED,
         )
-    poor = next(filter(None, (_poor_model(model, extra, g) for g in moments)), None)
+    poor = next(filter(None, (_poor_model(model, extra, g, advice) for g in moments)), None)
     if poor and unscanned:
         return Message("{poor}. Also, {unscanned}", poor=poor, unscanned=unscanned)
     return poor or unscanned
+
+
+def about_likelihood(model: Parameters, until: float) -> Message | None:
+    """`about_run` where there is no chain to turn to."""
+    return about_run(model, until, "take the numbers as rough")
 
 
 def about_chain(model: Parameters, until: float) -> Message | None:
@@ -78,11 +84,10 @@ def _is_large(rate: float) -> bool:
     return rate > _LARGE_RATE and not math.isclose(rate, _LARGE_RATE)
 
 
-def _poor_model(model: Parameters, extra: EnergyFunctional, generation: float) -> Message | None:
-    text = (
-        "the diffusion is a poor model with {what} of {value:.3g}; {evolve_discrete} runs the "
-        "Wright-Fisher chain itself"
-    )
+def _poor_model(
+    model: Parameters, extra: EnergyFunctional, generation: float, advice: str
+) -> Message | None:
+    text = "the diffusion is a poor model with {what} of {value:.3g}; " + advice
     f = inbreeding(model._at("selfing", generation))
     if model.ploidy * (size := model._at("size", generation) / (1 + f)) < _FEW_COPIES:
         return Message(text, what="an effective size" if f else "a size", value=size)

@@ -100,7 +100,7 @@ class Differences(Collocation):
             steps = max(steps, POINTS.index(points) + 2)
         while True:
             self.budget.spend_seconds(
-                (steps + 6 if is_constant else 14 * steps) * (1e-5 + 1.5e-7 * points)
+                (steps + 6 if is_constant else 14 * steps) * (3e-5 + 2.5e-7 * points)
             )
             if is_constant:
                 moved = Banded(self.local, *ends[0] / steps).applied(
@@ -141,7 +141,8 @@ def local_solvers(
 ) -> Iterator[Differences]:
     """One for each grid of at least so many points. A jump in x is spread over a few nodes."""
     jumping = terms_with_jumps(survey.energy, survey.times[:: 1 + len(survey.times) // 32])
-    for points in POINTS:
-        if points >= fewest:
+    # A ramp's error is of second order, so only grids further apart differ by more than it.
+    for points in POINTS[:: 2 if jumping else 1]:
+        if points >= fewest and not survey.misses_a_feature(local_grid_of(points)):
             energy = with_ramps(survey.energy, jumping, 8 / points)
             yield Differences(energy, survey.events, local_grid_of(points), tolerance, budget)

@@ -91,14 +91,23 @@ def slow_change(
     tests = np.vander(x, 4) * (1 - x[:, None]) ** np.arange(4)  # The chances of a sample of 3.
     reached, masses = [stops[0]], [shared_onto(x, initial, resolution=4 / len(x))]
     step = crossing_time(energy, stops[0])
-    for start, end in pairwise(stops):
+    landings = sorted({*stops, *(times.tolist() if margin is None else ())})
+    for start, end in pairwise(landings):
         # So many steps make the error of the spline through them fall as 1 / count^2.
-        longest = (end - start) / max(count ** (1 / 3) / math.sqrt(len(stops) - 1), 2)
+        longest = (end - start) / max(count ** (1 / 3) / math.sqrt(len(landings) - 1), 2)
         while (t := reached[-1]) < end:
             step = (end - t) / math.ceil((end - t) / min(step, longest) * (1 - 1e-9))
             later = end if end - t <= step else t + step
             moved, error = extrapolated_step(chain_at, masses[-1], t, later)
-            excess = np.abs(error @ tests).max() * count**2 / _STEP_ERROR + 1e-9
+            miss = np.abs(error @ tests).max()
+            if (
+                margin is not None and len(reached) > 4
+            ):  # A kink in time would make the spline ring.
+                past = np.linalg.solve(
+                    np.vander((np.array(reached[-5:]) - later) / step), masses[-5:] @ tests
+                )
+                miss = max(miss, np.abs(past[-1] - moved @ tests).max() / 50)
+            excess = miss * count**2 / _STEP_ERROR + 1e-9
             if excess <= 1 or step < 1e-9 * end:
                 reached.append(later)
                 masses.append(moved)

@@ -12,6 +12,7 @@ from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf.grids.chebyshev import Grid, grid_of
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
+from lagrangian_wf.model.discontinuities import users_terms
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import Timeline, just_before
 from lagrangian_wf.model.velocity import PROBES
@@ -26,6 +27,7 @@ _PATIENCE = 3  # Grids in a row that do no better, after which round-off has the
 _SAMPLE_TIMES = 32  # Of a model that changes smoothly, and at least two in each monotone piece.
 _ROUND_OFF = 1e-13  # Of an interpolant or a time step, against its largest value.
 _LEAK = 1e-14  # The round-off of a run, for each time that its forces could cross [0, 1].
+_FINE = np.linspace(0, 1, 4096)  # Finer than the particles of a solve lie.
 _PROBE_GAPS = np.diff(PROBES)
 
 
@@ -144,6 +146,19 @@ class Survey:
             )
         return grids
 
+    def misses_a_feature(self, grid: Grid) -> bool:
+        """Whether a user's velocity has a bump that the nodes hardly see."""
+        for i, velocity in self._finely_read:
+            seen = np.interp(
+                _FINE, grid.nodes, self.energy.velocity(grid.nodes.copy(), self.times[i])
+            )
+            if (
+                np.abs(seen - velocity).mean() * self._memories[i]
+                > 1e-6 + 0.02 * np.abs(velocity).mean() * self._memories[i]
+            ):
+                return True
+        return False
+
     def solvers(
         self,
         grids: list[Grid],
@@ -162,10 +177,24 @@ class Survey:
 
     def _misfit(self, grid: Grid) -> float:
         """About how far the part of the velocity that falls between the nodes moves a frequency."""
-        seen = self._velocities_at(grid.nodes) @ grid.to_probes.T
+        at_nodes = self._velocities_at(grid.nodes)
+        seen = at_nodes @ grid.to_probes.T
         probes = seen.shape[1]
         missed = np.abs(seen - self.velocities[:, :probes])[:, 1:] @ _PROBE_GAPS[: probes - 1]
+        if self._finely_read:
+            rows, velocities = map(np.array, zip(*self._finely_read, strict=True))
+            x = _FINE[grid.end >= _FINE]
+            between = np.abs(grid.interpolate(at_nodes[rows].T, x).T - velocities[:, : len(x)])
+            missed[rows] = np.maximum(missed[rows], between.sum(axis=1) * _FINE[1])
         return float((missed - _ROUND_OFF * self.speeds).clip(0) @ self._memories)
+
+    @cached_property
+    def _finely_read(self) -> list[tuple[int, Array]]:
+        """Some sample times, and the velocity then: a user's may have a bump between the probes."""
+        if not users_terms(self.energy):
+            return []
+        chosen = range(0, len(self.times), 1 + len(self.times) // 40)
+        return [(i, self.energy.velocity(_FINE.copy(), self.times[i])) for i in chosen]
 
     def _velocities_at(self, x: Array) -> Array:
         return self.energy._velocities(x, self.times)

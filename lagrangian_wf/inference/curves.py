@@ -76,6 +76,7 @@ class Curves:
         loci = np.flatnonzero(self.maxima.values - drop / 4 > self._best)
         peaks = self.parameter.position(self.maxima.estimates[loci]), self.maxima.values[loci]
         self._insert(loci, np.array([*peaks, np.zeros(len(loci))]))
+        self._look_into_lesser_peaks(level)
         for side in (0, 1):
             gaps = partial(self._outermost_gap, level, side)
             outermost = gaps(self._all)
@@ -86,6 +87,24 @@ class Curves:
             ends[side] = self.parameter.open_ends[side]
             ends[side, loci] = self._value_at(curve.crossing(level[loci], rising=side == 0))
         return ends
+
+    def _look_into_lesser_peaks(self, level: Array) -> None:
+        """One that is just under the level may reach it between two values."""
+        for _ in range(4):
+            values = self._values(self._all)
+            middle = values[:, 1:-1]
+            is_peak = (
+                (middle > values[:, :-2] + _FLAT)
+                & (middle > values[:, 2:] + _FLAT)
+                & (values[:, 2:] > -np.inf)
+            )
+            is_peak &= (middle < level[:, None]) & (middle > level[:, None] - 1.5)
+            loci = np.flatnonzero(is_peak.any(axis=1))
+            around = self._table[0][
+                loci[:, None], is_peak[loci].argmax(axis=1)[:, None] + [0, 1, 2]
+            ]
+            for halves in (around[:, :-1] + around[:, 1:]).T / 2:
+                self._add(loci, halves, self.tolerance)
 
     def _outermost_gap(self, level: Array, side: int, loci: np.ndarray) -> np.ndarray:
         """The gap before the first value that reaches the level, or that after the last."""

@@ -27,6 +27,7 @@ DROP = chdtri(1, 0.05) / 2  # ln L is within this of its maximum in a 95% interv
 IMPOSSIBLE = (
     "the data are impossible under every population tried; check {initial}, or allow for an {error}"
 )
+ONE_ALLELE = "the samples hold only one allele, so the test reflects the starting law and no change"
 OUT_OF_REACH = (
     "ln L cannot reach the {tolerance} {value:g} under {model}: no two grids agree. The data may "
     "be too far from what this model allows, or its velocity too rough"
@@ -74,7 +75,7 @@ def log_likelihood(
         number("tolerance", tolerance, 1e-8, 1),
     )
     value = _checked(data, checked_population(population), tolerance)
-    warn(caveats.about_run(population, data.until), stacklevel=4)
+    warn(caveats.about_likelihood(population, data.until), stacklevel=4)
     return value
 
 
@@ -181,9 +182,11 @@ class Fit:
                 )
             )
         ]
+        if surface.data.shows_one_allele()[0]:
+            self.warnings.append(ONE_ALLELE)
         # An estimate on a bound is no claim about the population, so the null speaks for it.
         is_on_bound = any(value in self.bounds[name] for name, value in self.estimates.items())
-        if caveat := caveats.about_run(
+        if caveat := caveats.about_likelihood(
             family.null if is_on_bound and family.null else self.population, surface.data.until
         ):
             self.warnings.append(caveat)

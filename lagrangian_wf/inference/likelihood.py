@@ -71,6 +71,13 @@ class Likelihood:
     def under(self, population: Population, seconds: float = 60.0) -> "Model":
         return Model(self, population, seconds)
 
+    def shows_one_allele(self) -> np.ndarray:
+        """For each locus, whether all its samples hold the same allele alone."""
+        seen = np.zeros((2, self.loci), dtype=bool)
+        for design in self.designs:
+            np.logical_or.at(seen.T, design.owners, design.seen().T)
+        return seen[0] != seen[1]
+
     def first_row(self, grid: Grid) -> Array:
         if grid not in self._first_rows:
             self._first_rows[grid] = grid.row_of(self.start)
@@ -167,6 +174,12 @@ class Model:
                 if self.survey.energy.is_stepwise() or level > 1:  # Else it may be the time steps.
                     noisy = np.abs(coarse - fine) > standard.allowed(pending, np.fmax(coarse, fine))
                     noisy |= np.isnan(fine) & (coarse > -np.inf)
+                    # The noise then puts it too high. If even that is far down, no more is needed.
+                    is_low = noisy & (np.fmax(coarse, fine) < standard.floors[pending] - 3)
+                    found.values[pending[is_low]], found.errors[pending[is_low]] = (
+                        coarse[is_low],
+                        100,
+                    )
                     in_tail += pending[noisy].tolist()
                     pending, coarse = pending[~noisy], coarse[~noisy]
                 if len(pending) < (
@@ -214,7 +227,7 @@ class Model:
             1e-9 if self.survey.energy.is_stepwise() else max(tolerance / 100 * 0.2**level, 1e-13)
         )
         if (grid, allowed) not in self._solvers:
-            budget = Budget(self.seconds / 30)
+            budget = Budget(min(self.seconds, 2.0))
             self._solvers[grid, allowed] = Collocation(
                 self.survey.energy, self.survey.events, grid, allowed, budget
             )

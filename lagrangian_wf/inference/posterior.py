@@ -120,7 +120,7 @@ def _posterior(
             raise ConvergenceError(
                 Message(text, value=tolerance, reason=message_of(error))
             ) from None
-    warn(caveats.about_run(population, stops[-1]), stacklevel=6)
+    warn(caveats.about_likelihood(population, stops[-1]), stacklevel=6)
     return population._labelled(assembled(generations, start, answer), generations, "the data")
 
 

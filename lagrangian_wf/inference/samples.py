@@ -43,6 +43,10 @@ class Design:
         pools = (_log_binomial(copies, np.full(len(copies), self.pool), part) for part in blocks)
         return np.hstack([_log_product(reads, pool) for pool in pools])
 
+    def seen(self) -> Array:
+        """Whether each series holds a copy of the allele, and one of the other: two rows."""
+        return np.array([self.counts, self.sizes - self.counts])[:, self.codes].max(axis=1) > 0
+
     def table(self, grid: Grid) -> tuple[Array, Array]:
         """The chances at the nodes, each row scaled to at most 1, and ln of the scales."""
         if grid not in self._tables:

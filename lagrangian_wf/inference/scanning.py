@@ -19,6 +19,7 @@ from lagrangian_wf.genetics.population import Population, warn
 from lagrangian_wf.inference.fitting import (
     DROP,
     IMPOSSIBLE,
+    ONE_ALLELE,
     OUT_OF_REACH,
     TOLERANCE,
     Fit,
@@ -82,7 +83,7 @@ def scan(
     if isinstance(loci, str | TimeSeries) or not isinstance(loci, Iterable):
         raise TypeError(invalid("loci", loci, "give read_counts(path), or a list of TimeSeries"))
     if family.null:
-        warn(caveats.about_run(family.null, 0.0))
+        warn(caveats.about_likelihood(family.null, 0.0))
     bounds = {p.name: (p.low, p.high) if p.has_own_bounds else None for p in family.parameters}
     scanned = partial(_scanned, population, bounds, starting_law(initial))
     items = loci.items() if isinstance(loci, Mapping) else loci
@@ -214,10 +215,12 @@ def _fitted(
     inside = np.flatnonzero(~is_odd & np.isfinite(maxima.values))
     for order in (1, -1):
         for i in inside[maxima.estimates[inside].argsort()][::order]:
-            caveat = caveats.about_run(family.population([maxima.estimates[i]]), 0.0)
+            caveat = caveats.about_likelihood(family.population([maxima.estimates[i]]), 0.0)
             if not caveat or "warning" in rows[i]:
                 break
             rows[i]["warning"] = caveat
+    for i in np.flatnonzero(data.shows_one_allele()):
+        rows[i]["warning"] = "; ".join(filter(None, [rows[i].get("warning"), ONE_ALLELE]))
     for i in np.flatnonzero(maxima.values == -np.inf):
         rows[i] = {"error": Message(IMPOSSIBLE)}
     for i in np.flatnonzero(failed):

@@ -148,16 +148,15 @@ def climbed(surface: Surface, start: Sequence[float], free: list[int], floor: fl
     if len(free) == 1:
 
         def evaluate(value: float, loci: np.ndarray, tolerance: float, floors: Array) -> Checked:
-            return surface.at(
-                filled([value]), loci, tolerance, np.maximum(floors, floor), 5 * _BRIEF
-            )
+            return surface.at(filled([value]), loci, tolerance, np.maximum(floors, floor))
 
         (parameter,) = parameters
         parameter = attrs.evolve(
             parameter, start=min(max(start[free[0]], parameter.low), parameter.high)
         )
         maxima = Curves(parameter, evaluate, 1, surface.tolerance, depth=2, floor=floor).maxima
-        return Point(filled(maxima.estimates.tolist()), float(maxima.values[0]))
+        height = math.nan if maxima.failed[0] and maxima.values[0] > floor else maxima.values[0]
+        return Point(filled(maxima.estimates.tolist()), float(height))
 
     from scipy.optimize import minimize  # Slow to import.
 
@@ -167,7 +166,7 @@ def climbed(surface: Surface, start: Sequence[float], free: list[int], floor: fl
         first < bounds.mean(axis=1), 1, -1
     )
     result = minimize(
-        lambda at: -max(surface.height(filled(_values(parameters, at)), floor, 5 * _BRIEF), -1e12),
+        lambda at: -max(surface.height(filled(_values(parameters, at)), floor, 10 * _BRIEF), -1e12),
         first,
         method="Nelder-Mead",
         bounds=bounds,

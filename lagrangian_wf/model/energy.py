@@ -62,6 +62,9 @@ class Drift(Term):
     def is_stepwise(self) -> bool:
         return is_stepwise(self.size)
 
+    def _is_smooth(self) -> bool:
+        return True
+
 
 def _flatten(terms: Iterable[Term]) -> tuple[Term, ...]:
     flat: list[Term] = []
@@ -187,6 +190,9 @@ class EnergyFunctional(Term):
         return sum(
             (term._velocities(x, times) for term in self._forces), np.zeros((len(times), len(x)))
         )
+
+    def _is_smooth(self) -> bool:
+        return all(term._is_smooth() for term in self.terms)
 
     def _landmarks(self, until: float) -> list[Landmark]:
         return [mark for term in self.terms for mark in term._landmarks(until)]

@@ -66,6 +66,9 @@ class Selection(Term):
     def is_stepwise(self) -> bool:
         return is_stepwise(self.gamma) and is_stepwise(self.h)
 
+    def _is_smooth(self) -> bool:
+        return True
+
     def _velocities(self, x: Array, times: list[float]) -> Array:
         lines = map(self._line, times if callable(self.gamma) or callable(self.h) else times[:1])
         a = x * (1 - x)
@@ -102,6 +105,9 @@ class _Exchange(Term):
 
     def is_stepwise(self) -> bool:
         return all(map(is_stepwise, self._parameters().values()))
+
+    def _is_smooth(self) -> bool:
+        return True
 
 
 @subclassable

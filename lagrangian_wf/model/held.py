@@ -83,6 +83,9 @@ class _Held(Term):
     def __repr__(self) -> str:
         return repr(EnergyFunctional([self.term]))
 
+    def _is_smooth(self) -> bool:
+        return self.term._is_smooth()
+
     def _landmarks(self, until: float) -> list[Landmark]:
         return self.term._landmarks(min(until, self.since))
 

@@ -20,7 +20,7 @@ _PANELS = np.union1d(np.linspace(0, 1, 1025)[1:-1], expit(np.linspace(-20, 20, 8
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
 _DERIVED = (
     "slope", "inflow", "potential", "gradient", "curvature", "concavity", "is_stepwise",
-    "_velocities",
+    "_velocities", "_is_smooth",
 )  # fmt: skip
 
 
@@ -105,6 +105,10 @@ class VelocityField(ABC):
         if len(times) > 2 and self.is_stepwise() and not self.jumps():
             return self.velocity(x.copy(), 0.0)[None]
         return np.array([self.velocity(x.copy(), t) for t in times])
+
+    def _is_smooth(self) -> bool:
+        """Whether it is known to have no narrow feature in x."""
+        return False
 
     def _landmarks(self, until: float) -> list[Landmark]:
         """Where a parameter does something that an even scan up to `until` could miss."""

@@ -179,17 +179,21 @@ def _with_ends_applied(parts: Parts, state: State) -> State:
 
 
 class _StallCheck:
-    """Raises when many tries fail and the steps that succeed get nowhere."""
+    """Raises when many tries fail, or the steps stay so short that they would never arrive."""
 
     def __init__(self, state: State) -> None:
         self._count_from(state)
+        self._pace, self._crawls = 0.0, 0
 
     def check(self, state: State, stop: float, energy: EnergyFunctional) -> None:
         steps = state.work["steps"] - self._steps
         failures = state.work["rejected_steps"] - self._failures
         if steps + failures < STALL_WINDOW:
             return
-        if 5 * failures > steps and stop - state.time > 10 * (state.time - self._time):
+        pace = state.time - self._time
+        is_crawling = stop - state.time > 150 * pace and pace < 1.2 * self._pace and failures > 0
+        self._pace, self._crawls = pace, (self._crawls + 1) * is_crawling
+        if (5 * failures > steps and stop - state.time > 10 * pace) or self._crawls > 5:
             text = (
                 "the particles make no headway at {time}, where {failures} of {tries} steps "
                 "failed. The likely cause is a velocity in {model} that is noisy, or very steep in "

@@ -7,6 +7,7 @@ from a horizon, and the law is the plain one times u.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 
 import attrs
@@ -19,20 +20,23 @@ from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.forward_backward import Passes, log_interpolant
 from lagrangian_wf.grids.resolution import Survey
 from lagrangian_wf.model.energy import Drift, EnergyFunctional
+from lagrangian_wf.model.forces import Force
+from lagrangian_wf.model.future import Future
 from lagrangian_wf.model.held import held_at, last_change
 from lagrangian_wf.model.timeline import just_before, timeline
 from lagrangian_wf.model.timescales import crossing_time
+from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.results.distribution import Distribution, from_atoms
 from lagrangian_wf.results.weighting import weighted
 from lagrangian_wf.solving.problem import Answer, Problem
 from lagrangian_wf.solving.rare import first_on_any_grid, rare_laws, smoothed_rows
 from lagrangian_wf.theory.conditioning import GivenFate
-from lagrangian_wf.theory.landscape import End
+from lagrangian_wf.theory.landscape import MAX_STRENGTH, End
 
 FATES = ("lost", "fixed")  # At the ends 0 and 1.
 NEW_MUTATION = 1e-14  # A start this near an end is the limit, to any tolerance.
 _COMPARED = expit(np.linspace(-16, 16, 65))  # Where two versions of ln u must agree.
-_MOST_DOUBLINGS = 12
+_MOST_HORIZONS = 24
 
 LogChance = Callable[[Array], Array]
 
@@ -46,14 +50,17 @@ def is_certain(energy: EnergyFunctional, end: End, t: float) -> bool:
     """Whether the model of time t, kept for ever, leads to `end` from anywhere. Raises if never."""
     inflow = energy.inflow(t)
     if inflow[end]:
-        text = (
-            "{given} is {fate!r}, but {model} has recurrent mutation or migration away from "
-            "{end}{when}, so the allele is never {fate} for good; leave that term out, or ask for "
-            "the law given 'present' or 'segregating'"
-        )
-        when = Message(" at {time}", time=Time(t)) if t else ""
-        raise ValueError(Message(text, fate=FATES[end], model=energy, end=end, when=when))
+        raise _never(energy, end)
     return inflow[1 - end] > 0
+
+
+def _never(energy: EnergyFunctional, end: End) -> ValueError:
+    text = (
+        "{given} is {fate!r}, but {model} ends with recurrent mutation or migration away from "
+        "{end}, so the allele is never {fate} for good; leave that term out, or ask for the "
+        "law given 'present' or 'segregating'"
+    )
+    return ValueError(Message(text, fate=FATES[end], model=energy, end=end))
 
 
 def transformed(problem: Problem, end: End) -> tuple[Problem, float]:
@@ -98,55 +105,71 @@ class ChangingFate:
     @cached_property
     def _horizon(self) -> tuple[Survey, LogChance]:
         """The model up to a time after which nothing matters, and ln u at that time."""
-        energy, until = self.problem.energy, self.problem.until
+        energy, until, tolerance = (
+            self.problem.energy,
+            self.problem.until,
+            self.problem.tolerance / 4,
+        )
         horizon = max([until, *energy.jumps()])
         if last_change(energy) < math.inf:
-            return self._kept_from(horizon)
-        # A function of time may go on changing. Look ahead until what is still segregating by
-        # then could not change u, whatever became of it; or until u has long stopped changing.
-        at_until, ahead, before = (
-            np.array([until]),
-            2 * crossing_time(energy, just_before(horizon)),
-            None,
-        )
-        for _ in range(_MOST_DOUBLINGS):
-            survey, last = self._kept_from(horizon + ahead)
-            (chance,) = self._going_back(survey, last, at_until)
-            now = chance(_COMPARED)
-            has_settled = (
-                before is not None and np.abs(now - before).max() < self.problem.tolerance / 4
-            )
-            if has_settled and (
-                ahead > 16 * max(until, energy.size(0.0)) or self._is_over(survey, last, now)
-            ):
-                return survey, last
-            ahead, before = 2 * ahead, now
+            is_sure = is_certain(energy, self.end, horizon)
+            return self._kept_from(horizon, is_sure)
+        future = Future(energy, horizon)
+        if future.keeps_leaving(self.end):
+            raise _never(energy, self.end)
+        if future.keeps_leaving(1 - self.end):
+            return self._kept_from(horizon, is_sure=True)
+        ahead, before = crossing_time(energy, just_before(horizon)), None
+        with suppress(ConvergenceError):
+            for _ in range(_MOST_HORIZONS):
+                if future.is_constant_after(horizon):
+                    return self._kept_from(horizon)
+                if not future.leaves_after(horizon):
+                    # Is u at the last output time as from the horizon before, and for good?
+                    survey, last = self._kept_from(horizon)
+                    now = self._going_back(survey, last, np.array([until]))[0](_COMPARED)
+                    agrees = before is not None and np.abs(now - before).max() < tolerance
+                    if agrees and (future.only_grows_after(horizon) or self._is_over(survey, now)):
+                        return survey, last
+                    before = now
+                step = min(ahead, max(future.time_to_grow(horizon, 4) - horizon, ahead / 64))
+                horizon, ahead = horizon + step, 2 * step
         text = (
             "the chance of being {fate} still depends on what {model} does after {time}; give the "
             "changing parameters as Steps whose last value is a number"
         )
         raise ConvergenceError(
-            Message(text, fate=FATES[self.end], model=energy, time=Time(horizon + ahead))
+            Message(text, fate=FATES[self.end], model=energy, time=Time(horizon))
         )
 
-    def _is_over(self, survey: Survey, last: LogChance, log_chances: Array) -> bool:
-        """Whether next to none of the histories with this fate still segregate at the horizon."""
+    def _is_over(self, survey: Survey, log_chances: Array) -> bool:
+        """Whether too few histories still segregate at the horizon to change u in any way."""
+        size = self.problem.energy.size(float(survey.ends[-1]))
+        strength = (
+            1 + size * np.abs(survey.slopes[-1]).max()
+        )  # A frequency of 1 / this counts in full.
 
         def still_segregating(x: Array) -> Array:
             with np.errstate(divide="ignore"):
-                return last(x) + np.log(4 * x * (1 - x))
+                return np.log(-np.expm1(-strength * x * (1 - x)))
 
         (rest,) = self._going_back(
-            survey, still_segregating, np.array([self.problem.until]), against=log_chances
+            survey, still_segregating, np.array([self.problem.until]), log_chances
         )
         return bool((rest(_COMPARED) - log_chances).max() < math.log(self.problem.tolerance / 4))
 
-    def _kept_from(self, horizon: float) -> tuple[Survey, LogChance]:
+    def _kept_from(self, horizon: float, is_sure: bool = False) -> tuple[Survey, LogChance]:
+        """As if the model stayed as it is at the horizon, but for any inflow that is dying away."""
         energy = self.problem.energy
         survey = Survey(energy, timeline(energy, horizon), horizon)
-        if is_certain(energy, self.end, horizon):
+        if is_sure:
             return survey, np.zeros_like
-        return survey, GivenFate(held_at(energy, horizon), self.end).log_chance
+        held, (at_0, at_1) = held_at(energy, horizon), energy.inflow(horizon)
+        if held.size(0.0) * np.abs(held.velocity(PROBES, 0.0)).max() > MAX_STRENGTH:
+            raise ConvergenceError("the forces at the horizon are too strong")
+        if at_0 or at_1:
+            held += Force(lambda x, _: at_1 * x - at_0 * (1 - x))
+        return survey, GivenFate(held, self.end).log_chance
 
     def _going_back(
         self, survey: Survey, last: LogChance, wanted: Array, against: Array | float = -np.inf

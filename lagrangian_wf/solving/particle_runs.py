@@ -140,6 +140,11 @@ class Runs:
         for begin, end in set(pairwise(cuts)) - taken:
             moments = begin + (end - begin) * _SHARES
             crossings = (end - begin) * np.mean([1 / crossing_time(energy, t) for t in moments])
+            # A point mass vanishes the moment that inflow begins, which no spline can follow.
+            if np.ptp(
+                np.sign([energy.inflow(t) for t in [begin, *moments, just_before(end)]]), axis=0
+            ).any():
+                continue
             pieces = len(events.between(begin, end).extrema) + 1
             if (
                 crossings > _SLOW_CHANGE * (3 + pieces)

@@ -88,21 +88,24 @@ class _Survivors:
         rows = as_rows(solver, vectors, solver.time_error)
         ends = np.where(problem.flowing | [False, not self.segregating], np.nan, 0.0)
         if apart and rows.logs is not None:
-            ends[:, 1] = self._fixed_mass(rows.logs)
+            fixed, units = self._fixed_mass(rows.logs)
+            rows = rows._replace(rows=rows.rows * np.exp(rows.logs - units)[:, None], logs=units)
+            ends[:, 1] = fixed
         return rows._replace(ends=ends)
 
-    def _fixed_mass(self, logs: Array) -> Array:
-        """In the units of the rows, where fixation is too rare for them to tell.
+    def _fixed_mass(self, logs: Array) -> tuple[Array, Array]:
+        """Where fixation is too rare for the rows to tell: its mass, and ln of a unit for both.
 
         It is the chance of fixation in the end, times that of being fixed by now given that.
         """
         matters = self._log_bound - logs > np.log(self.problem.tolerance) - 10
         if not matters.any():
-            return np.zeros(len(logs))
+            return np.zeros(len(logs)), logs
         if not self.problem.energy.is_constant():
             raise ConvergenceError("fixation is too rare for collocation")
         log_chance, by_now = self._given_fixation
-        return by_now * np.exp(np.minimum(log_chance - logs, 500))
+        units = np.maximum(logs, log_chance)
+        return by_now * np.exp(log_chance - units), units
 
     @cached_property
     def _log_bound(self) -> float:

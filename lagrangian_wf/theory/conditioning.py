@@ -48,6 +48,9 @@ class GivenFate(Term):
     def is_stepwise(self) -> bool:
         return self.energy.is_stepwise()
 
+    def _is_smooth(self) -> bool:
+        return True
+
     def __repr__(self) -> str:
         return f"<the pull of being {'fixed' if self.end else 'lost'}>"
 

@@ -90,6 +90,15 @@ def test_a_likelihood_that_is_flat_says_so():
     assert numbers(fit) == pytest.approx([0, -np.inf, np.inf, np.log(1 / 11), 0], abs=1e-4)
 
 
+def test_a_site_that_shows_one_allele_is_marked():
+    series = lwf.TimeSeries([0, 20], [0, 0], 20)
+    with pytest.warns(UserWarning) as caught:
+        lwf.fit(series, SMALL)
+    assert "only one allele" in str(caught[-1].message)
+    marked = ["only one allele" in row["warning"] for row in lwf.scan([series, RISING], SMALL)]
+    assert marked == [True, False]
+
+
 def test_an_estimate_on_the_users_bound_says_so():
     with pytest.warns(UserWarning, match="on its bound, 0.03"):
         fit = lwf.fit(RISING, SMALL, free={"s": (-0.01, 0.03)})

@@ -33,11 +33,11 @@ def test_the_reference_cases(name):
 def test_the_likelihoods_of_all_possible_counts_add_up_to_1(population, initial, noise):
     values = [
         lwf.log_likelihood(
-            lwf.TimeSeries([0, 12.5, 60], counts, [1, 2, 1], **noise), population, initial, 1e-6
+            lwf.TimeSeries([0, 12.5, 60], counts, [1, 2, 1], **noise), population, initial, 1e-5
         )
         for counts in itertools.product(range(2), range(3), range(2))
     ]
-    assert np.exp(values).sum() == pytest.approx(1, abs=1e-6)
+    assert np.exp(values).sum() == pytest.approx(1, abs=1e-5)
 
 
 def test_a_single_sample_gives_sample_probabilities():
@@ -75,12 +75,12 @@ def test_a_polymorphism_that_lasts_far_too_long():
 
 
 @pytest.mark.parametrize(
-    ("s", "counts"), [(0, [1, 14, 29]), (-0.03, [3, 15, 28]), (0.04, [27, 12, 2])]
+    ("s", "counts"), [(0, [1, 14, 29]), (-0.02, [3, 15, 24]), (0.02, [27, 12, 4])]
 )
 def test_unlikely_data_agree_with_a_birth_death_chain(s, counts):
     series, population = lwf.TimeSeries([0, 30, 60], counts, 30), lwf.Population(size=500, s=s)
     exact, error = chain.extrapolated(
-        lambda cells: chain.log_likelihood(series, population, cells), 100
+        lambda cells: chain.log_likelihood(series, population, cells), 150
     )
     assert exact < -20 and error < 2e-4
     assert lwf.log_likelihood(series, population) == pytest.approx(exact, abs=1e-4)

@@ -115,8 +115,9 @@ def test_stats_say_which_method_gave_which_time():
     assert lwf.solve(DRIFT, 0.3, [0.1], method="auto").stats["methods"] == ["spectral"]
 
 
-def test_a_velocity_that_jumps_in_x():
-    force = lwf.Force(lambda x, g: 0.01 * x * (1 - x) * np.sign(x - 0.25))
+@pytest.mark.parametrize("sign", [np.sign, lambda u: np.tanh(u / 1e-5)])
+def test_a_velocity_that_jumps_in_x(sign):
+    force = lwf.Force(lambda x, g: 0.01 * x * (1 - x) * sign(x - 0.25))
     solution = lwf.Population(size=1000, terms=[force]).evolve(0.2, [1000], tolerance=5e-5)
     assert solution.fixed[0] == pytest.approx(0.06680, abs=5e-5)
 
@@ -131,11 +132,15 @@ def test_a_jump_in_x_that_attracts_gives_wrights_law():
     assert lwf.solve(energy, 0.9, [50], 1e-4).mean[0] == pytest.approx(mean, abs=1e-4)
 
 
-def test_a_solve_that_makes_no_headway_says_why():
-    """`solve` would put a ramp on this jump. A bare `Solver` runs the same loop without one."""
-    jump = lwf.Force(lambda x, t: 40 * x * (1 - x) * np.sign(x - 0.25))
+def test_a_run_that_makes_no_headway_says_why():
+    class Timid(lwf.NewtonSolver):
+        def solve(self, system, guess, work=None):
+            if system.k > 1e-7:
+                raise lwf.ConvergenceError("too long a step")
+            return super().solve(system, guess, work)
+
     with pytest.raises(lwf.ConvergenceError, match=r"no headway.*noisy, or very steep in x"):
-        lwf.Solver.default(DRIFT + jump, 1500).run(0.2, [0.25])
+        lwf.Solver.default(DRIFT, 50, newton=Timid()).run(np.ones_like, [1])
 
 
 @pytest.mark.parametrize("method", ["particles", "spectral"])
@@ -181,6 +186,17 @@ def test_a_long_run_of_slow_change_follows_its_moving_equilibrium(count):
     assert solution.stats["methods"][-1] == "long-time"
     exact = lwf.sample_probabilities(energy, 0.5, 5, 30, 1e-6)
     assert_allclose(solution[-1].sample_probabilities(30), exact, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("times", [[50.1, 100], np.linspace(0, 100, 101)])
+@pytest.mark.parametrize("before", [0, 0.3])
+def test_a_long_run_with_a_kink_in_time(times, before):
+    """The mean of 1 - x decays with the integral of the gain."""
+    energy = DRIFT + lwf.Mutation(lambda t: (before + max(t / 50 - 1, 0)) / 10)
+    integral = (before * np.array(times) + (np.array(times) - 50).clip(0) ** 2 / 100) / 10
+    assert_allclose(
+        lwf.solve(energy, 0.3, times, 1e-3).mean, 1 - 0.7 * np.exp(-integral), rtol=0, atol=1e-3
+    )
 
 
 def test_a_scalar_function_in_a_velocity_is_told_that_x_is_an_array():

@@ -150,6 +150,58 @@ def test_a_start_at_0_given_fixation_is_the_limit_of_a_new_mutation(energy, meth
     assert limit.lost[0] == 0 < limit.mean[1]
 
 
+@pytest.mark.parametrize(
+    ("function", "steps", "given"),
+    [
+        (
+            DRIFT + lwf.Mutation(lambda t: np.exp(-t)),
+            DRIFT + lwf.Mutation(lwf.Steps([0, 30], [lambda t: np.exp(-t), 0])),
+            "fixed",
+        ),
+        (
+            DRIFT + lwf.Mutation(lambda t: float(t < 3)),
+            DRIFT + lwf.Mutation(lwf.Steps([0, 3], [1, 0])),
+            "lost",
+        ),
+        (
+            lwf.Drift(lambda t: 1 if t < 0.05 else 1000)
+            + lwf.Selection(lambda t: 0 if t < 100 else 0.05),
+            lwf.Drift(lwf.Steps([0, 0.05], [1, 1000]))
+            + lwf.Selection(lwf.Steps([0, 100], [0, 0.05])),
+            "fixed",
+        ),
+        (
+            lwf.Drift(lambda t: np.exp(20 * t)) + lwf.Selection(20),
+            lwf.Drift(lwf.Steps([0, 0.4], [lambda t: np.exp(20 * t), np.exp(8)]))
+            + lwf.Selection(20),
+            "fixed",
+        ),
+    ],
+)
+def test_the_fate_under_a_function_of_time_is_that_under_the_same_steps(function, steps, given):
+    laws = [
+        summary(lwf.solve(energy, 0.1, [0.04], 1e-3, "auto", given)[0])
+        for energy in (function, steps)
+    ]
+    assert_allclose(*laws, rtol=0, atol=1e-3)
+    assert np.abs(laws[0] - summary(lwf.solve(steps, 0.1, [0.04], 1e-3, "auto")[0])).max() > 0.003
+
+
+@pytest.mark.parametrize(("gamma", "t"), [(-1000, 3), (-200, 100)])
+def test_late_enough_a_deleterious_allele_is_present_only_if_it_is_fixed(gamma, t):
+    assert lwf.solve(DRIFT + lwf.Selection(gamma), 0.01, [t], given="present").fixed[
+        0
+    ] == pytest.approx(1, abs=1e-5)
+
+
+def test_a_jump_in_x_under_a_condition():
+    """The value is that of an extrapolated birth-death chain."""
+    energy = DRIFT + lwf.Force(lambda x, t: 10 * x * (1 - x) * np.sign(x - 0.25))
+    assert lwf.solve(energy, 0.2, [0.1], method="auto", given="present").mean[0] == pytest.approx(
+        0.230882, abs=1e-5
+    )
+
+
 def test_under_one_way_mutation_the_only_fate_changes_nothing():
     energy = DRIFT + lwf.Mutation(gain=0.2)
     assert (
@@ -190,7 +242,7 @@ def test_the_condition_is_recorded_and_saved(tmp_path):
             DRIFT + lwf.Mutation(lwf.Steps([0, 5], [0, 1])),
             0.3,
             "lost",
-            "at t = 5, so the allele is never",
+            "ends with recurrent mutation",
         ),
         (DRIFT, 0, "present", "initial is 0, and nothing brings the allele back"),
         (DRIFT + lwf.Mutation(gain=1), 1, "segregating", "initial is 1"),

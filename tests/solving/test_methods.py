@@ -87,6 +87,16 @@ def test_where_spectral_raises_auto_takes_particles(problem, reason):
     assert solution.mean[0] == lwf.solve(*problem, tolerance=1e-6).mean[0]
 
 
+def test_a_force_between_the_nodes_is_not_missed():
+    """The value is that of an extrapolated birth-death chain."""
+    bump = DRIFT + lwf.Force(
+        lambda x, t: -200 * x * (1 - x) * np.exp(-(((x - 0.3008) / 0.0007) ** 2))
+    )
+    with pytest.raises(lwf.ConvergenceError, match="not smooth in x"):
+        lwf.solve(bump, 0.2, [0.3], method="spectral")
+    assert lwf.frequency_spectrum(bump, 20, tolerance=1e-4)[9] == pytest.approx(0.095660, abs=1e-4)
+
+
 def test_auto_leaves_only_the_early_narrow_laws_to_particles():
     times = np.geomspace(1e-7, 1, 100)
     solution = lwf.solve(lwf.Drift(lwf.Steps([0, 0.3, 0.6], [1, 2, 1])), 0.3, times, 1e-4, "auto")
