@@ -14,7 +14,7 @@ import numpy as np
 from timing import random_problems, table
 
 METHODS, trial = random_problems.METHODS, random_problems.trial
-LONGEST = 30  # Seconds.
+LONGEST = random_problems.LONGEST
 
 
 def main():
@@ -56,12 +56,12 @@ def main():
         seconds, raised = [o.seconds for o in outcomes], sum(bool(o.raised) for o in outcomes)
         faults = sum(bool(o.fault) for o in outcomes)
         figures = f"{np.median(errors):.1g}, {errors.max():.2f}"
-        times = f"{np.median(seconds):.3f}, {max(seconds):.1f}"
+        times = f"{np.median(seconds):.3f}, {sum(s >= LONGEST for s in seconds)}"
         rows.append([method, str(len(errors)), str(faults), str(raised), figures, times])
         too_many = method != "spectral" and raised > len(seeds) / 200
-        failed |= bool(faults) or too_many or max(seconds) > LONGEST
+        failed |= bool(faults) or too_many or max(seconds) >= LONGEST
     header = ["Method", "Compared", "Wrong", "Raised"]
-    print(table([*header, "Error / tolerance: median, largest", "Seconds: median, longest"], rows))
+    print(table([*header, "Error / tolerance: median, largest", "Median seconds; over 30"], rows))
     if "auto" in options.methods:
         print("auto picked:", dict(Counter(found["auto"].picked for found in trials)))
     return int(failed)

@@ -6,6 +6,7 @@ particles, so their agreement vouches for it in turn.
 """
 
 import contextlib
+import signal
 import time
 import warnings
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from lagrangian_wf.grids import resolution
 
 METHODS = ("particles", "spectral", "auto")
 SAMPLE = 30
+LONGEST = 30  # Seconds of processor time, after which a solve is stopped.
 
 
 class Problem(NamedTuple):
@@ -135,13 +137,33 @@ def trial(draw, seed, methods=METHODS):
         return {method: judged(problem, method, truths) for method in methods}
 
 
+class Overtime(BaseException):
+    pass
+
+
+@contextlib.contextmanager
+def time_limit():
+    def stop(*_):
+        raise Overtime
+
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, LONGEST)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+
+
 def judged(problem, method, truths):
     began = time.process_time()
     try:
-        solution = lwf.solve(*problem, method=method)
-        laws = {i: solution[i] for i in truths}
+        with time_limit():
+            solution = lwf.solve(*problem, method=method)
+            laws = {i: solution[i] for i in truths}
     except lwf.ConvergenceError as error:
         return Outcome(time.process_time() - began, raised=str(error))
+    except Overtime:
+        return Outcome(LONGEST)
     except Exception as error:
         return Outcome(time.process_time() - began, fault=repr(error))
     seconds, errors, fault = time.process_time() - began, [], None

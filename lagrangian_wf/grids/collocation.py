@@ -44,6 +44,12 @@ _EXTRAPOLATION = np.array(
         for low in (1, 2)
     ]
 )
+_QUADRATURE_ERROR = _EXTRAPOLATION[0] @ [
+    np.isin(_PARTS, np.arange(1, parts + 1) / parts) / parts for parts in range(1, 7)
+]
+_QUADRATURE_ERROR[_PARTS.searchsorted(np.arange(7) / 6)] -= (
+    np.array([41, 216, 27, 272, 27, 216, 41]) / 840
+)
 _STACK = 20_000  # Entries in a stack of matrices that still fits in the processor's cache.
 _SHRINK, _GROW, _SAFETY = 0.1, 5.0, 0.8  # The usual bounds and margin on a change of step.
 
@@ -230,9 +236,13 @@ class Collocation:
                 change += np.linalg.solve((identity - matrix).T, ((rows + change) @ matrix).T).T
             changes.append(change.reshape(both.shape))
         sixth, fifth = np.tensordot(_EXTRAPOLATION, changes, 1)
+        # A kink in time shows in how the step's integral of L differs from Newton and Cotes's.
+        missed = both[0] @ self.generator(_QUADRATURE_ERROR @ readings)
+        missed = np.linalg.solve((identity - generators[-1]).T, missed.T).T
         difference = sixth[0] - fifth[0]
+        error = self.step_error(difference, both[0]) + self.step_error(missed, both[0])
         result = both + sixth + [0 * difference, difference / 4]
-        return self.step_error(difference, result[0]), None, result
+        return error, None, result
 
     def _double_step(
         self, both: Array, readings: Array, has_future: bool
