@@ -19,7 +19,7 @@ def hook(monkeypatch, tmp_path):
 
 
 def test_every_exported_call_has_a_page(hook):
-    index, _, files = hook("reference").build()
+    index, _, files = hook("api_pages").build()
     pages = "".join(files.values())
     for module in (lwf, lwf.plot, lwf.testing, lwf.paper, lwf.baselines):
         calls = [name for name in module.__all__ if callable(getattr(module, name))]
@@ -36,12 +36,12 @@ def test_a_new_export_appears_and_needs_a_docstring(hook, monkeypatch):
 
     monkeypatch.setattr(lwf.plot, "novel", novel, raising=False)
     monkeypatch.setattr(lwf.plot, "__all__", ["novel"])
-    index, _, files = hook("reference").build()
+    index, _, files = hook("api_pages").build()
     assert "| [`lwf.plot.novel`](functions/lwf.plot.novel.md) | Its summary. |" in index
     assert "lwf.plot.novel(x, y=2)" in files["functions/lwf.plot.novel.md"]
     novel.__doc__ = None
     with pytest.raises(ValueError, match="novel is exported, and has no docstring"):
-        hook("reference").build()
+        hook("api_pages").build()
 
 
 def test_a_new_example_appears_with_its_output_and_picture(hook, tmp_path):

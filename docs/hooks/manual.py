@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+import api_pages
 import gallery
-import reference
 from formulas import with_mathml
 from mkdocs.structure.files import File
 from running import ROOT, with_results
@@ -21,7 +21,7 @@ def on_files(files, config):
     contents = {"index.md": as_if_in_docs}
     for section, page, build in (
         ("Gallery", "gallery.md", gallery.build),
-        ("API", "api.md", reference.build),
+        ("API", "api.md", api_pages.build),
     ):
         index, menu, generated = build()
         sections[section] += menu

@@ -1,12 +1,20 @@
-"""Data like a user's, but simulated from a population."""
+"""The parametric bootstrap: data like a user's but simulated, and their statistics."""
 
 from typing import Any
 
 import numpy as np
 
+from lagrangian_wf._base import Array
 from lagrangian_wf.genetics.population import Population
+from lagrangian_wf.inference.likelihood import Likelihood
+from lagrangian_wf.inference.parameters import Family
+from lagrangian_wf.inference.reports import likelihood_ratio
+from lagrangian_wf.inference.search import Surface, best_guess
 from lagrangian_wf.inference.series import TimeSeries
 from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.fitting import Initial
+
+TOLERANCE = 1e-3  # Of ln L in the fits of simulated data.
 
 
 def simulated_loci(
@@ -35,3 +43,18 @@ def simulated_loci(
             ]
         )
     return [list(locus) for locus in zip(*replicates, strict=True)]
+
+
+def statistics_of(
+    loci: list[list[TimeSeries]], initial: Initial, family: Family, null: Population
+) -> Array:
+    """The likelihood-ratio statistic of each locus, or nan where it cannot be had."""
+    data = Likelihood(loci, initial)
+    nulls = data.under(null)(np.arange(len(loci)), TOLERANCE).values
+    if len(family.parameters) == 1:
+        maxima = Surface(data, family, TOLERANCE).only_curves().maxima
+        tops = np.where(maxima.failed, np.nan, maxima.values)
+    else:
+        surfaces = (Surface(Likelihood([locus], initial), family, TOLERANCE) for locus in loci)
+        tops = np.array([best_guess(surface).height for surface in surfaces])
+    return likelihood_ratio(tops, nulls, len(family.parameters))[0]

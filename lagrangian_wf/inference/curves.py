@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.inference.likelihood import Checked
+from lagrangian_wf.inference.likelihood import MARGIN, Checked
 from lagrangian_wf.inference.parameters import Parameter
 from lagrangian_wf.inference.polynomials import Polynomials
 
@@ -71,12 +71,16 @@ class Curves:
 
     def intervals(self, drop: float) -> Array:
         """The outermost values at which ln L is within `drop` of its maximum: a row of each."""
-        level, ends = self.maxima.values - drop, np.empty((2, len(self._all)))
+        level = self.maxima.values - drop
         # A sharp parabola needs no refining, so its peak may be far above every value in the table.
         loci = np.flatnonzero(self.maxima.values - drop / 4 > self._best)
         peaks = self.parameter.position(self.maxima.estimates[loci]), self.maxima.values[loci]
         self._insert(loci, np.array([*peaks, np.zeros(len(loci))]))
-        self._look_into_lesser_peaks(level)
+        ends = self._ends(level)
+        return self._ends(level) if self._look_into_lesser_peaks(level) else ends
+
+    def _ends(self, level: Array) -> Array:
+        ends = np.empty((2, len(self._all)))
         for side in (0, 1):
             gaps = partial(self._outermost_gap, level, side)
             outermost = gaps(self._all)
@@ -88,8 +92,9 @@ class Curves:
             ends[side, loci] = self._value_at(curve.crossing(level[loci], rising=side == 0))
         return ends
 
-    def _look_into_lesser_peaks(self, level: Array) -> None:
-        """One that is just under the level may reach it between two values."""
+    def _look_into_lesser_peaks(self, level: Array) -> bool:
+        """One that is just under the level may reach it between two values. Were there any?"""
+        before = self._counts.sum()
         for _ in range(4):
             values = self._values(self._all)
             middle = values[:, 1:-1]
@@ -105,6 +110,7 @@ class Curves:
             ]
             for halves in (around[:, :-1] + around[:, 1:]).T / 2:
                 self._add(loci, halves, self.tolerance)
+        return bool(self._counts.sum() > before)
 
     def _outermost_gap(self, level: Array, side: int, loci: np.ndarray) -> np.ndarray:
         """The gap before the first value that reaches the level, or that after the last."""
@@ -142,44 +148,47 @@ class Curves:
 
     def _maxima(self) -> Maxima:
         positions, values, errors = self._table
-        is_rough = (values > self._best[:, None] - self.depth) & (errors > self.tolerance / 3)
+        is_rough = (values > self._best[:, None] - self.depth) & (errors > self.tolerance / MARGIN)
         loci, places = np.nonzero(is_rough & (positions < np.inf))
         self._add(loci, positions[loci, places], self.tolerance, places)
 
-        known = self._values(self._all)
-        outermost = np.array([known[:, 0], known[self._all, self._counts - 1]])
-        on_bound = self._reaches_bound & (outermost >= self._best - 2 * _FLAT)
-        is_flat = on_bound.all(axis=0) & (
-            (known >= self._best[:, None] - 5 * _FLAT).sum(axis=1) == self._counts
+        # First as if every maximum were on a bound: the one at which ln L is higher.
+        known, bounds = self._values(self._all), np.array([self.parameter.low, self.parameter.high])
+        outermost = np.array([0 * self._counts, self._counts - 1])
+        heights = np.where(self._reaches_bound, known[self._all, outermost], -np.inf)
+        side, on_bound = heights.argmax(axis=0), heights >= self._best - 2 * _FLAT
+        estimates, tops = bounds[side], self._best.copy()
+        is_level = (known >= self._best[:, None] - 5 * _FLAT).sum(axis=1) == self._counts
+        is_flat = on_bound.all(axis=0) & is_level
+        # A curve that went flat short of the bound has no peak there. In any other, look for one.
+        is_short = self._table[0][self._all, outermost] != np.array(self.parameter.ends)[:, None]
+        loci = np.flatnonzero(~(is_flat | (on_bound & is_short).any(axis=0)) & (tops > -np.inf))
+        peaks, peak_heights = self._peaks(loci)
+        is_inside = peak_heights > heights.max(axis=0)[loci] + 2 * _FLAT
+        estimates[loci[is_inside]], tops[loci[is_inside]] = (
+            peaks[is_inside],
+            peak_heights[is_inside],
         )
-        # Beside a bound that the walk has landed on, a peak may yet lie within the last gap.
-        last = self._table[0][self._all, self._counts - 1]
-        is_there = np.equal([self._table[0][:, 0], last], np.array(self.parameter.ends)[:, None])
-        is_level = (on_bound & ~is_there).any(axis=0) | is_flat
+        estimates[is_flat] = self.parameter.start
+        is_bound = np.isin(estimates, bounds) & ~is_flat
+        return Maxima(estimates, tops, is_flat, is_bound, self._failed())
 
-        def gaps(loci: np.ndarray) -> np.ndarray:
+    def _peaks(self, loci: np.ndarray) -> tuple[Array, Array]:
+        """Where each curve is highest, and ln L there."""
+
+        def uphill_gap(loci: np.ndarray) -> np.ndarray:
             best, last = self._values(loci).argmax(axis=1), self._counts[loci] - 2
             curve = self._curve(loci, np.minimum(best, last))
             rises = curve.slope(self.parameter.straight(self._table[0][loci, best])) > 0
             return (best - ~rises).clip(0, last)
 
-        loci = np.flatnonzero(~is_level & (self._best > -np.inf))
-        curve = self._refined(loci, gaps, self.tolerance)
-        peaks = curve.peak()
-        side = np.where(on_bound[1] & ~(on_bound[0] & (outermost[0] > outermost[1])), 1, 0)
-        estimates = np.array([self.parameter.low, self.parameter.high])[side]
-        tops = self._best.copy()
-        gains = np.where(curve.error <= self.tolerance, curve(peaks) - tops[loci], 0)
-        at_best = self._table[0][loci, self._values(loci).argmax(axis=1)]
-        is_inside = ~on_bound.any(axis=0)[loci] | (
-            np.maximum(gains, 0) + tops[loci] > outermost[side[loci], loci] + 2 * _FLAT
+        curve = self._refined(loci, uphill_gap, self.tolerance)
+        peaks, best = curve.peak(), self._best[loci]
+        is_higher = (curve.error <= self.tolerance) & (curve(peaks) > best)
+        at_best = self.parameter.value(self._table[0][loci, self._values(loci).argmax(axis=1)])
+        return np.where(is_higher, self._value_at(peaks), at_best), np.where(
+            is_higher, curve(peaks), best
         )
-        inside = np.where(gains > 0, self._value_at(peaks), self.parameter.value(at_best))
-        estimates[loci[is_inside]] = inside[is_inside]
-        tops[loci] += np.maximum(gains, 0) * is_inside
-        estimates[is_flat] = self.parameter.start
-        is_bound = np.isin(estimates, [self.parameter.low, self.parameter.high]) & ~is_flat
-        return Maxima(estimates, tops, is_flat, is_bound, self._failed())
 
     def _failed(self) -> np.ndarray:
         """Where a value that could not be had lies beside one near the maximum."""

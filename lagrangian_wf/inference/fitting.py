@@ -6,32 +6,25 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc, chdtri
+from scipy.special import chdtri
 
 from lagrangian_wf._base import Array, ConvergenceError, count, floats, number
 from lagrangian_wf._messages import Message, invalid
 from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.population import Population, warn
-from lagrangian_wf.inference.bootstrap import simulated_loci
-from lagrangian_wf.inference.curves import DEPTH, Curves
+from lagrangian_wf.inference.bootstrap import simulated_loci, statistics_of
+from lagrangian_wf.inference.curves import DEPTH
 from lagrangian_wf.inference.likelihood import Likelihood
-from lagrangian_wf.inference.parameters import Family, Free, Parameter, family_of
-from lagrangian_wf.inference.search import Point, Profile, Surface, best_guess
+from lagrangian_wf.inference.parameters import Free, family_of
+from lagrangian_wf.inference.reports import ONE_ALLELE, OUT_OF_REACH, likelihood_ratio, remark
+from lagrangian_wf.inference.search import Point, Profile, Surface, maximised
 from lagrangian_wf.inference.series import TimeSeries, as_list
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.results.fitting import Initial
 
 TOLERANCE = 1e-4  # Of ln L in a fit.
 DROP = chdtri(1, 0.05) / 2  # ln L is within this of its maximum in a 95% interval.
-IMPOSSIBLE = (
-    "the data are impossible under every population tried; check {initial}, or allow for an {error}"
-)
-ONE_ALLELE = "the samples hold only one allele, so the test reflects the starting law and no change"
-OUT_OF_REACH = (
-    "ln L cannot reach the {tolerance} {value:g} under {model}: no two grids agree. The data may "
-    "be too far from what this model allows, or its velocity too rough"
-)
 
 
 @one_blas_thread
@@ -112,10 +105,10 @@ def fit(
 
     Examples
     --------
-    >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+    >>> series = lwf.TimeSeries(generations=[0, 40, 80], counts=[3, 9, 17], sizes=20)
     >>> result = lwf.fit(series, lwf.Population(size=500), free=["s"])
     >>> print(f"{result.estimates['s']:.2f}", np.round(result.interval("s"), 2))
-    0.08 [0.04 0.13]
+    0.04 [0.02 0.07]
     """
     replicates = as_list(series)
     data = Likelihood([replicates], initial)
@@ -150,7 +143,7 @@ class Fit:
 
     Examples
     --------
-    >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+    >>> series = lwf.TimeSeries(generations=[0, 40, 80], counts=[3, 9, 17], sizes=20)
     >>> lwf.fit(series, lwf.Population(size=500)).p_value < 0.001
     True
     """
@@ -159,7 +152,7 @@ class Fit:
         self.series, self.initial, self._surface = series, initial, surface
         family, self._parameters = surface.family, surface.family.parameters
         self.null_log_likelihood = family.null and _checked(surface.data, family.null, TOLERANCE)
-        self._curves, values = _maximised(surface)
+        self._curves, values = maximised(surface)
         self.estimates = {p.name: value for p, value in zip(self._parameters, values, strict=True)}
         self.bounds = {p.name: (p.low, p.high) for p in self._parameters}
         self.population = family.population(values)
@@ -209,9 +202,9 @@ class Fit:
 
         Examples
         --------
-        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> series = lwf.TimeSeries(generations=[0, 40, 80], counts=[3, 9, 17], sizes=20)
         >>> np.round(lwf.fit(series, lwf.Population(size=500)).interval("s", level=0.5), 2)
-        array([0.07, 0.1 ])
+        array([0.03, 0.05])
         """
         index = self._index(name)
         if not 0 < number("level", level) < 1:
@@ -238,7 +231,7 @@ class Fit:
 
         Examples
         --------
-        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> series = lwf.TimeSeries(generations=[0, 40, 80], counts=[3, 9, 17], sizes=20)
         >>> result = lwf.fit(series, lwf.Population(size=500))
         >>> (result.log_likelihood - result.profile("s", result.interval("s"))).round(2)
         array([1.92, 1.92])
@@ -265,7 +258,7 @@ class Fit:
 
         Examples
         --------
-        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> series = lwf.TimeSeries(generations=[0, 40, 80], counts=[3, 9, 17], sizes=20)
         >>> result = lwf.fit(series, lwf.Population(size=500))
         >>> result.log_likelihood_at(s=0.05) < result.log_likelihood
         True
@@ -299,7 +292,7 @@ class Fit:
 
         Examples
         --------
-        >>> series = lwf.TimeSeries(generations=[0, 20, 40], counts=[3, 9, 17], sizes=20)
+        >>> series = lwf.TimeSeries(generations=[0, 40, 80], counts=[3, 9, 17], sizes=20)
         >>> lwf.fit(series, lwf.Population(size=500)).bootstrap(replicates=99, rng=0)
         0.01
         """
@@ -309,7 +302,7 @@ class Fit:
         loci = simulated_loci(self.series, family.null, self._surface.data.start, replicates, rng)
         statistics = np.concatenate(
             [
-                _statistics(loci[i : i + 2000], self.initial, family)
+                statistics_of(loci[i : i + 2000], self.initial, family, family.null)
                 for i in range(0, replicates, 2000)
             ]
         )
@@ -359,35 +352,6 @@ def checked_population(population: Any) -> Population:
     return population
 
 
-def likelihood_ratio(best: Any, null: Any, freedom: int) -> tuple[Any, Any]:
-    """The statistic and its p-value."""
-    statistic = np.maximum(2 * (best - null), 0)
-    return statistic, chdtrc(freedom, statistic)
-
-
-def remark(parameter: Parameter, estimate: float, interval: Iterable[float], is_flat: bool) -> str:
-    """What to say of an estimate that is not a plain peak, if anything."""
-    name = parameter.name
-    if is_flat:
-        return f"the likelihood is flat in {name}, so the data say nothing about it"
-    sides = [
-        side
-        for side, end, limit in zip(("below", "above"), interval, parameter.open_ends, strict=True)
-        if end == limit
-    ]
-    remarks = []
-    if sides:
-        reached = " and ".join(
-            f"{parameter.low if side == 'below' else parameter.high:g}" for side in sides
-        )
-        remarks.append(
-            f"the interval of {name} is open {' and '.join(sides)} (sought up to {reached})"
-        )
-    if estimate in (parameter.low, parameter.high):
-        remarks.insert(0, f"the estimate of {name} is on its bound, {estimate:g}")
-    return ", and ".join(remarks)
-
-
 def _in_words(population: Population, until: float) -> str:
     """Its repr, and the fitnesses at the last sample too if they have changed by then."""
     first, last = population._fitness(0.0), population._fitness(just_before(until))
@@ -400,45 +364,3 @@ def _checked(data: Likelihood, population: Population, tolerance: float) -> floa
     if math.isnan(value):
         raise ConvergenceError(Message(OUT_OF_REACH, value=tolerance, model=population))
     return value
-
-
-def _maximised(surface: Surface) -> tuple[list[Curves], tuple[float, ...]]:
-    """The curve of each parameter, and the estimates."""
-    parameters = surface.family.parameters
-    if len(parameters) == 1:
-        curves = [surface.only_curves()]
-        best = Point((float(curves[0].maxima.estimates[0]),), float(curves[0].maxima.values[0]))
-    else:
-        best, curves = best_guess(surface), []
-        for _ in range(5):  # A profile may come upon a higher peak, which the others must then see.
-            profiles = [Profile(surface, i, best) for i in range(len(parameters))]
-            curves, before = [profile.curves(depth=4) for profile in profiles], best
-            found = [
-                p.at(float(c.maxima.estimates[0])) for p, c in zip(profiles, curves, strict=True)
-            ]
-            best = max(
-                [best, *found, *(point for p in profiles for point in p.points)],
-                key=lambda point: point.height,
-            )
-            if not best.height > before.height + 0.01:
-                break
-    if any(each.maxima.failed[0] for each in curves):
-        model = surface.family.population(best.values)
-        raise ConvergenceError(
-            Message("near its maximum, " + OUT_OF_REACH, value=TOLERANCE, model=model)
-        )
-    if best.height == -math.inf:
-        raise ValueError(Message(IMPOSSIBLE))
-    return curves, best.values
-
-
-def _statistics(loci: list[list[TimeSeries]], initial: Initial, family: Family) -> Array:
-    data = Likelihood(loci, initial)
-    nulls = data.under(checked_population(family.null))(np.arange(len(loci)), 10 * TOLERANCE).values
-    if len(family.parameters) == 1:
-        maxima = Surface(data, family, 10 * TOLERANCE).only_curves().maxima
-        tops = np.where(maxima.failed, np.nan, maxima.values)
-    else:
-        surfaces = (Surface(Likelihood([locus], initial), family, 10 * TOLERANCE) for locus in loci)
-        tops = np.array([best_guess(surface).height for surface in surfaces])
-    return likelihood_ratio(tops, nulls, len(family.parameters))[0]

@@ -16,18 +16,16 @@ from lagrangian_wf._messages import Message, invalid, message_of
 from lagrangian_wf.batch.workers import map_in_order
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.population import Population, warn
-from lagrangian_wf.inference.fitting import (
-    DROP,
+from lagrangian_wf.inference.fitting import DROP, TOLERANCE, Fit
+from lagrangian_wf.inference.likelihood import Likelihood, starting_law
+from lagrangian_wf.inference.parameters import Free, family_of
+from lagrangian_wf.inference.reports import (
     IMPOSSIBLE,
     ONE_ALLELE,
     OUT_OF_REACH,
-    TOLERANCE,
-    Fit,
     likelihood_ratio,
     remark,
 )
-from lagrangian_wf.inference.likelihood import Likelihood, starting_law
-from lagrangian_wf.inference.parameters import Free, family_of
 from lagrangian_wf.inference.search import Surface
 from lagrangian_wf.inference.series import Locus, TimeSeries, as_list
 from lagrangian_wf.results.distribution import Distribution

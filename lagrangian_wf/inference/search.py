@@ -8,10 +8,12 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import Array
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._messages import Message
 from lagrangian_wf.inference.curves import DEPTH, Curves
 from lagrangian_wf.inference.likelihood import Checked, Likelihood, Model
 from lagrangian_wf.inference.parameters import Family, Parameter
+from lagrangian_wf.inference.reports import IMPOSSIBLE, OUT_OF_REACH
 
 _ONE = np.zeros(1, dtype=int)
 _BRIEF = 0.3  # Seconds for a point that is only a guess, and is dropped if it needs more.
@@ -111,6 +113,36 @@ class Profile:
         if point.height > -math.inf:
             self.points.append(point)
         return point
+
+
+def maximised(surface: Surface) -> tuple[list[Curves], tuple[float, ...]]:
+    """The curve of each parameter, and the estimates."""
+    parameters = surface.family.parameters
+    if len(parameters) == 1:
+        curves = [surface.only_curves()]
+        best = Point((float(curves[0].maxima.estimates[0]),), float(curves[0].maxima.values[0]))
+    else:
+        best, curves = best_guess(surface), []
+        for _ in range(5):  # A profile may come upon a higher peak, which the others must then see.
+            profiles = [Profile(surface, i, best) for i in range(len(parameters))]
+            curves, before = [profile.curves(depth=4) for profile in profiles], best
+            found = [
+                p.at(float(c.maxima.estimates[0])) for p, c in zip(profiles, curves, strict=True)
+            ]
+            best = max(
+                [best, *found, *(point for p in profiles for point in p.points)],
+                key=lambda point: point.height,
+            )
+            if not best.height > before.height + 0.01:
+                break
+    if any(each.maxima.failed[0] for each in curves):
+        model = surface.family.population(best.values)
+        raise ConvergenceError(
+            Message("near its maximum, " + OUT_OF_REACH, value=surface.tolerance, model=model)
+        )
+    if best.height == -math.inf:
+        raise ValueError(Message(IMPOSSIBLE))
+    return curves, best.values
 
 
 def best_guess(surface: Surface) -> Point:

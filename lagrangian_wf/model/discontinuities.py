@@ -51,14 +51,14 @@ def _jumps_of(term: Term, t: float) -> Array:
     slopes = np.pad(np.diff(b) / np.diff(x), 2, mode="reflect")
     usual = np.median(np.lib.stride_tricks.sliding_window_view(slopes, 5), axis=1)
     excess = np.diff(b) - usual * np.diff(x)
-    suspects = np.flatnonzero(np.abs(excess) > _SMALLEST * np.abs(b).max())
+    suspects = np.flatnonzero(np.abs(excess) > _SMALLEST * np.abs(b).max()).tolist()
     for i in suspects if len(suspects) <= 2 * _MOST_JUMPS else ():
         low, high = x[max(i - 1, 0)], x[min(i + 2, len(x) - 1)]
         for _ in range(6):  # Each round closes in on the sections that hold the rise.
             cuts = low + (high - low) * _SECTIONS
             rises = np.diff(term.velocity(cuts.copy(), t))
             rises = np.abs(rises - np.median(rises))
-            steep = np.flatnonzero(rises >= 1e-3 * rises.max())
+            steep = np.flatnonzero(rises >= 1e-3 * rises.max()).tolist()
             low, high = cuts[max(steep[0] - 1, 0)], cuts[min(steep[-1] + 2, len(cuts) - 1)]
         values = term.velocity(low + (high - low) * _SECTIONS, t)
         height, is_new = values[-1] - values[0], not (found and low < found[-1][1])

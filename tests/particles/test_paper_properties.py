@@ -59,6 +59,10 @@ def test_fixed_particles_stay_fixed():
 
     @repeatably
     @given(solvers, testing.meshes())
+    @example(
+        lwf.Solver(lwf.Drift(), lwf.ConvexSplitting(0.01), lwf.FixationManager(0.01)),
+        lwf.Mesh.uniform(400),
+    )
     def check(solver, mesh):
         eps = solver.fixation.threshold
         for before, after in pairwise(state.positions[1:-1] for state in states(solver, mesh)):

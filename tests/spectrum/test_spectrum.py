@@ -70,6 +70,8 @@ def test_equilibrium_with_dominance(gamma, h):
         top = potential(np.linspace(0, 1, 101)).max()
 
         def above(y):
+            if y > 1 - 1e-9:
+                return (1 - y) * np.exp(potential(y) - top)
             return integrate.quad(lambda v: np.exp(potential(v) - top), y, 1, epsabs=0)[0]
 
         keep = potential(x) < 600
