@@ -7,6 +7,7 @@ import sys
 import tarfile
 import tempfile
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from scipy import stats
@@ -32,24 +33,23 @@ CHANGING = {
 }  # fmt: skip
 
 
-def released_package():
+def take_out():
+    return {name: sys.modules.pop(name) for name in list(sys.modules) if "lagrangian_wf" in name}
+
+
+def released_modules():
     """The release, imported beside today's package and then taken out of `sys.modules` again."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, "lagrangian_wf"])
-
-    def take_out():
-        return {
-            name: sys.modules.pop(name) for name in list(sys.modules) if "lagrangian_wf" in name
-        }
-
-    ours = take_out()
+    archive, ours = (
+        subprocess.check_output(["git", "archive", RELEASE, "lagrangian_wf"]),
+        take_out(),
+    )
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
         sys.path.insert(0, folder)
-        package = importlib.import_module("lagrangian_wf")
-        assert package.__file__.startswith(sys.path.pop(0))
-    take_out()
+        assert importlib.import_module("lagrangian_wf").__file__.startswith(sys.path.pop(0))
+    released = take_out()
     sys.modules.update(ours)
-    return package
+    return released
 
 
 def evolve(lwf, model, **method):
@@ -62,8 +62,10 @@ def solve(lwf, case):
 
 
 def main():
-    release, rows, slowdowns = released_package(), [], []
-    with threadpool_limits(1):
+    modules, rows, slowdowns = released_modules(), [], []
+    release = modules["lagrangian_wf"]
+    # The release imports inside its methods, and today's solve does not.
+    with threadpool_limits(1), mock.patch.dict(sys.modules, modules):
         for case in list(CASES.values())[:7]:
             then, now = best_time(
                 *(partial(solve, lwf, case) for lwf in (release, today)), patience=1.5

@@ -77,8 +77,8 @@ class Collocation:
             text = "the velocity of {model} is not finite at {time}, x = {x:g}; return a number"
             time, x = Time(times[i]), self.grid.nodes[j]
             raise ValueError(Message(text, model=self.energy, time=time, x=x))
-        ends = values[:, [0, -2]] * [1, -1]
-        if ends.any():
+        if values[:, :: self.grid.points - 1].any():
+            ends = values[:, [0, -2]] * [1, -1]
             noise = 1e-12 * np.abs(values[:, :-1]).max(axis=1, keepdims=True)
             for i in np.flatnonzero(((ends != 0) & (ends <= noise)).any(axis=1)):
                 at_0, at_1 = self.energy.inflow(times[i])  # Exactly 0 where an end absorbs.

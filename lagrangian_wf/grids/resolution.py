@@ -177,6 +177,8 @@ class Survey:
 
     def _misfit(self, grid: Grid) -> float:
         """About how far the part of the velocity that falls between the nodes moves a frequency."""
+        if not (self.speeds.any() or self._finely_read):
+            return 0.0
         at_nodes = self._velocities_at(grid.nodes)
         seen = at_nodes @ grid.to_probes.T
         probes = seen.shape[1]

@@ -35,11 +35,11 @@ def by_cost(problem: Problem) -> Answer:
             raise failure from None
 
 
-def narrow_times(problem: Problem) -> np.ndarray:
-    """The output times up to the last at which the law is narrow, to within a factor of 2."""
+def narrow_times(problem: Problem, points: int = _BROAD) -> np.ndarray:
+    """The output times up to the last whose law needs more `points`, to within a factor of 2."""
     times = problem.times
     first = 0
-    while first < len(times) and points_for_law(problem, times[first:]) > _BROAD:
+    while first < len(times) and points_for_law(problem, times[first:]) > points:
         first = int(times.searchsorted(2 * times[first]))
     return np.arange(len(times)) < first
 

@@ -71,7 +71,7 @@ def conditioned(
 def _shared_out(problem: Problem, condition: Condition, method: str) -> Answer:
     if method == "spectral":
         return condition.on_grids(problem)
-    narrow = narrow_times(problem)
+    narrow = narrow_times(problem, 64 if problem.has_many_times else 160)
     if problem.has_many_times:  # Weighting the particles' law at each would cost more than the run.
         method = "auto"
     if method == "auto" and not narrow.any():

@@ -29,18 +29,19 @@ _INSIDE = PROBES[1:-1]
 
 def spectra(survey: Survey, n: int, time: float, tolerance: float) -> Iterator[tuple[Array, float]]:
     """Classes 1 to n - 1 on ever finer grids, each with the relative error of its time steps."""
-    end = _reach(survey)
+    is_weak = (survey.sizes * np.abs(survey.slopes).max(axis=1)).max() < _DEEP_WELL
+    end = 1.0 if is_weak else _reach(survey)
     slopes = np.abs(survey.slopes[:, PROBES[:-1] < end]).max(axis=1)
     strength = end * max((survey.sizes * slopes).max(), 1.0)
     layer, fewest = math.inf, max(math.sqrt(10 * strength) + 12, 24)
     if strength > _THIN:
         layer, fewest = 4.0 ** -round(math.log(strength / 8, 4)), 6 * math.log(strength)
     grids = survey.grids(fewest, tolerance, layer, end)
-    first = survey.potentials[0, end >= _INSIDE]
-    rims = np.minimum(np.maximum.accumulate(first), np.maximum.accumulate(first[::-1])[::-1])
+    first_row = _equilibrium if is_weak or _deepest_well(survey, end) < _DEEP_WELL else _by_wright
     for solver in survey.solvers(grids, tolerance, Budget(), _WithInflux):
-        row = _by_wright(solver) if (rims - first).max() > _DEEP_WELL else _equilibrium(solver)
-        sites = solver.evolve(np.r_[1, row, 0][None], 0.0, time)[0, 1:-1]
+        sites = solver.evolve(np.concatenate([[1], first_row(solver), [0]])[None], 0.0, time)[
+            0, 1:-1
+        ]
         yield sites @ _classes(solver.grid, n), solver.time_error
 
 
@@ -79,6 +80,13 @@ def _reach(survey: Survey) -> float:
     thinning = first + first.max() - np.maximum.accumulate(first[::-1])[::-1]
     is_empty = cut and _INSIDE[cut] < 0.5 and thinning[cut:].min() > _UNREACHED - 10
     return float(_INSIDE[cut]) if is_empty else 1.0
+
+
+def _deepest_well(survey: Survey, end: float) -> float:
+    """How far size * V at time 0 lies under the lower of its rims, at most."""
+    first = survey.potentials[0, end >= _INSIDE]
+    rims = np.minimum(np.maximum.accumulate(first), np.maximum.accumulate(first[::-1])[::-1])
+    return float((rims - first).max())
 
 
 def _equilibrium(solver: Collocation) -> Array:
