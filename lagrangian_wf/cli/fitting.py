@@ -29,7 +29,7 @@ from lagrangian_wf.readers.sampling import Counts
 Row = dict[str, Any]
 
 _PRINTERS = {"table": print_columns, "csv": print_csv, "json": print_json}
-_FEW_LOCI = 10_000  # They are fitted as one block, so other processes would only add to the time.
+_FEW_LOCI = 10_000  # They take a second or two, which starting other processes would not shorten.
 _ERRORS_SHOWN = 10  # Any more are only counted, and left to the `error` column.
 
 

@@ -3,7 +3,7 @@
 The values come from a lattice that all loci share, and so do the matrices behind them. A locus
 first walks out from the start until ln L has fallen far or gone flat. Then the gaps around its
 maximum and the ends of its interval are halved, until a polynomial through the six nearest values
-is within the tolerance there.
+has foretold a new value there, and is within the tolerance by its own estimate.
 """
 
 from collections.abc import Callable
@@ -201,14 +201,18 @@ class Curves:
         self, loci: np.ndarray, gaps: Callable[[np.ndarray], np.ndarray], tolerance: float
     ) -> Polynomials:
         """The polynomial across the gap that `gaps` picks for each locus, once it is accurate."""
-        rough = loci
+        rough, misses = loci, np.full(len(loci), np.inf)
         for _ in range(_MOST_HALVINGS):
             gap = gaps(rough)
-            keep = ~(self._curve(rough, gap).error <= tolerance) & self._is_worth_refining(rough)
+            curve = self._curve(rough, gap)
+            middles = self._table[0][rough[:, None], gap[:, None] + [0, 1]].mean(axis=1)
+            is_done = (curve.error <= tolerance) & (misses <= 4 * tolerance)
+            keep = ~is_done & self._is_worth_refining(rough)
             if not (rough := rough[keep]).size:
                 break
-            sides = self._table[0][rough[:, None], gap[keep, None] + [0, 1]]
-            self._add(rough, sides.mean(axis=1), self.tolerance)
+            foretold = curve(self.parameter.straight(middles))[keep]
+            with np.errstate(invalid="ignore"):
+                misses = np.abs(self._add(rough, middles[keep], self.tolerance) - foretold)
         return self._curve(loci, gaps(loci))
 
     def _is_worth_refining(self, loci: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ from lagrangian_wf.results.fitting import Initial
 Row = dict[str, Any]
 
 _TOLERANCE = 3 * TOLERANCE
-_BLOCK = 10_000  # Loci. Making the matrices is then a small share of the work.
+_BLOCK = 5000  # Loci. Making the matrices is then a small share of the work.
 _MOST_SAMPLES = 500_000  # In a block, which keeps it to some 100 MB.
 _TEST = ("log_likelihood", "null_log_likelihood", "statistic", "p_value")
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import attrs
@@ -32,7 +32,7 @@ class Surface:
 
     def __init__(self, data: Likelihood, family: Family, tolerance: float) -> None:
         self.data, self.family, self.tolerance = data, family, tolerance
-        self._model = lru_cache(maxsize=256)(self._new_model)
+        self._model = lru_cache(maxsize=256)(partial(_model, data, family))
 
     def at(
         self,
@@ -65,15 +65,18 @@ class Surface:
             everywhere=not self.family.is_named,
         )
 
-    def _new_model(self, values: tuple[float, ...], seconds: float) -> Model | None:
-        """None where named parameters together make a fitness negative."""
-        try:
-            population = self.family.population(values)
-        except ValueError:
-            if self.family.is_named and len(values) > 1:
-                return None
-            raise
-        return self.data.under(population, seconds)
+
+def _model(
+    data: Likelihood, family: Family, values: tuple[float, ...], seconds: float
+) -> Model | None:
+    """None where named parameters together make a fitness negative."""
+    try:
+        population = family.population(values)
+    except ValueError:
+        if family.is_named and len(values) > 1:
+            return None
+        raise
+    return data.under(population, seconds)
 
 
 class Profile:

@@ -39,6 +39,15 @@ def test_each_row_has_the_numbers_of_fit():
         assert (bool(row["warning"]), row["error"]) == (bool(fit.warnings), "")
 
 
+def test_a_peak_between_far_apart_values_is_as_high_as_in_a_fit():
+    population, generations = lwf.Population(size=10_000), range(0, 4001, 500)
+    counts = [[11, 34, 39, *[40] * 6], [8, 19, 37, *[40] * 6], [5, 2, *[0] * 7]]
+    loci = [lwf.TimeSeries(generations, row, 40) for row in counts]
+    for row, series in zip(lwf.scan(loci, population), loci, strict=True):
+        there = lwf.log_likelihood(series, lwf.Population(size=10_000, s=row["s"]))
+        assert row["log_likelihood"] == pytest.approx(there, abs=5e-4)
+
+
 def test_a_locus_that_fails_has_an_error_and_the_rest_go_on():
     good = lwf.TimeSeries([0, 50], [0, 0], 10)
     loci = {
