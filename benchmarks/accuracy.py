@@ -1,5 +1,7 @@
 """The errors of both schemes against exact answers, as docs/schemes.md quotes them."""
 
+import warnings
+
 import numpy as np
 from scipy import stats
 from timing import CASES, energy_of, table
@@ -46,6 +48,7 @@ def shapes():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)  # The table itself says how far off each is.
     print(
         table(["Scheme", "Steps", "`lost`", "`mean`", "Sample of 20"], both_schemes()), end="\n\n"
     )

@@ -17,11 +17,12 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.grids.banded import LONGEST, Banded
-from lagrangian_wf.grids.collocation import MAGNUS, MAGNUS_SHARES, Collocation
+from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.local_grid import LocalGrid, local_grid_of
 from lagrangian_wf.grids.resolution import Survey
 from lagrangian_wf.grids.scaled import LOG_ZERO, Scaled
+from lagrangian_wf.grids.time_steps import MAGNUS, MAGNUS_SHARES
 from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
 from lagrangian_wf.model.timeline import just_before
 

@@ -58,6 +58,8 @@ def corrected(d: Distribution, summary: Array, spread: bool = True) -> Distribut
     inside = d.cells.masses.sum() + at_0.mass + at_1.mass
     wanted = max(inside + (d.lost - lost) + (d.fixed - fixed), 0)
     scale = wanted / inside if inside > _SHAPELESS else 1.0
+    if lost + fixed > 0.5:  # They take up the round-off, if there is too little between them to.
+        lost, fixed = (end * (d.mass - scale * inside) / (lost + fixed) for end in (lost, fixed))
     rests = lost + scale * at_0.mass, fixed + scale * at_1.mass
     powers = at_0.power if at_0.mass else 0.0, at_1.power if at_1.mass else 0.0
     d = with_ends(Cells(d.cells.edges, scale * d.cells.shapes), rests, powers, mean)

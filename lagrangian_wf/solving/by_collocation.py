@@ -11,7 +11,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Name
-from lagrangian_wf.grids.chebyshev import Grid
+from lagrangian_wf.grids.chebyshev import Grid, grid_of
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.expansion import Expansion, Laws, expansion_of
 from lagrangian_wf.grids.exponential import Budget
@@ -96,6 +96,13 @@ def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) ->
 
     def compared() -> Iterator[tuple[tuple[Rows, list[Entry]], float]]:
         for coarse, fine in pairwise(candidates):
+            if (
+                coarse.grid.points == fine.grid.points
+            ):  # The series must be cut at another place too.
+                fewer = grid_of(3 * fine.grid.points // 4)
+                coarse = coarse._replace(
+                    grid=fewer, rows=coarse.rows @ fewer.interpolation(fine.grid.nodes)
+                )
             entries: list[Entry] = []
             error = fine.doubt
             for powers, block in groups:

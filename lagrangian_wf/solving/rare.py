@@ -65,12 +65,10 @@ def first_on_any_grid(
     raise failure
 
 
-def rare_laws(
-    problem: Problem, survey: Survey, rows_by: Callable[[Collocation], Rows], sample: int = SAMPLE
-) -> Answer:
+def rare_laws(problem: Problem, survey: Survey, rows_by: Callable[[Collocation], Rows]) -> Answer:
     """The first laws on which two grids of one kind agree. `survey` covers all that matters."""
     fewest = max(
-        survey.points_for_layers(sample, problem.times, problem.tolerance),
+        survey.points_for_layers(SAMPLE, problem.times, problem.tolerance),
         points_for_law(problem, problem.times),
     )
     failure = ConvergenceError()
