@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import attrs
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lagrangian_wf._base import Array, non_negative, output_times
@@ -266,8 +267,9 @@ class Population(Parameters):
         elif condition.fits(simulation.last):
             histories = simulation.by_exact_chances(condition, initial)
         else:
+            times = np.arange(max(simulation.last, 1) + 1) / self.time_unit
             with self._own_words():
-                fate = DiffusionFate(condition, self.energy)
+                fate = DiffusionFate(condition, self._energy_given(given), times)
             histories = simulation.by_tilting(condition, initial, fate)
             caveat = caveats.about_run(self, 0.0)
         warn(caveat)
@@ -372,14 +374,18 @@ class Population(Parameters):
     ) -> Solution:
         times = self._generations(generations)
         caveat = caveats.about_run(self, times[-1])
-        energy = self.energy
-        if given in FATES and isinstance(self.size, DemeSizes):
-            energy = held_from(energy, self.size.end / self.time_unit)
+        energy = self._energy_given(given)
         with self._own_words():
             scaled = times / self.time_unit
             solution = solve_with_margin(energy, initial, scaled, tolerance, method, given, margin)
         warn(caveat, stacklevel=4)
         return self._labelled(solution, times, given)
+
+    def _energy_given(self, given: str | None) -> EnergyFunctional:
+        """For the sake of a fate, a model that ends keeps its last parameters."""
+        if given in FATES and isinstance(self.size, DemeSizes):
+            return held_from(self.energy, self.size.end / self.time_unit)
+        return self.energy
 
     def _generations(self, generations: ArrayLike, whole: bool = False) -> Array:
         times = output_times("generations", generations)

@@ -14,10 +14,14 @@ from lagrangian_wf.genetics.conditions import Condition
 from lagrangian_wf.genetics.log_steps import exponentiate_rows, log_binomials
 from lagrangian_wf.genetics.parameters import Parameters
 from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import MAX_DRAWS
 from lagrangian_wf.results.fitting import Initial, as_distribution
 from lagrangian_wf.results.sampling import sample_resolution
-from lagrangian_wf.theory.landscape import End, Landscape
+from lagrangian_wf.solving.fate import ChangingFate
+from lagrangian_wf.solving.problem import Problem
+from lagrangian_wf.theory.conditioning import GivenFate
+from lagrangian_wf.theory.landscape import End
 
 Step: TypeAlias = Callable[[Array, int], Array]
 """From the frequencies in a generation, and its number, to those in the next."""
@@ -25,6 +29,7 @@ Step: TypeAlias = Callable[[Array, int], Array]
 _MAX_COPIES = 10**15  # With more, a float no longer tells one copy from fixation.
 _MAX_DRAWS_IN_ALL = 1e10  # Some ten minutes.
 _MAX_KEPT_CHANCES = 5e7  # 400 MB.
+_FATE_TOLERANCE = 1e-4  # Of ln h, which is far less than the diffusion is off by.
 _FINEST = 1e-4  # The resolution of the nodes that stand for a density at the start.
 
 
@@ -88,13 +93,13 @@ class Simulation:
             if not winning.all():
                 raise condition.impossible(self.last)
             if fate:
-                slopes = fate.slope(chances.clip(0.5 / n, 1 - 0.5 / n))
+                slopes = fate.slope(chances.clip(0.5 / n, 1 - 0.5 / n), generation + 1)
                 winning = expit(logit(winning) + slopes / n)
             winners = 1 + self.rng.binomial(n - 1, winning)
             return (n - winners if is_lost else winners) / n
 
         nodes, masses = condition.start(initial).quadrature(_FINEST)
-        logs = fate.logs(nodes) if fate else condition.log_neutral_fate(nodes)
+        logs = fate.logs(nodes, 0) if fate else condition.log_neutral_fate(nodes)
         return self._run(self._start(condition, nodes, np.log(masses) + logs), step)
 
     def _start(self, condition: Condition, nodes: Array, logs: Array) -> Array:
@@ -118,26 +123,33 @@ class Simulation:
 class DiffusionFate:
     """The diffusion's chance h of a fate, for a population too large for the exact chain."""
 
-    def __init__(self, condition: Condition, energy: EnergyFunctional) -> None:
-        if not (condition.is_fate and energy.is_constant()):
+    def __init__(self, condition: Condition, energy: EnergyFunctional, times: Array) -> None:
+        """`times` are those of the generations from 0 on, in the units of `energy`."""
+        self._end: End = 1 if condition.given == "fixed" else 0
+        self._times = times.tolist()
+        if condition.is_fate and energy.is_constant() and not any(energy.inflow(0.0)):
+            self._log_chances = dict.fromkeys(self._times, GivenFate(energy, self._end).log_chance)
+            return
+        events = timeline(energy, self._times[-1])
+        problem = Problem(energy, as_distribution(0.5), times[1:], events, _FATE_TOLERANCE)
+        if not condition.is_fate or problem.survey.inflows.any():
             fix = (
                 "with over {most} copies, histories can be conditioned only on 'fixed' or 'lost', "
-                "and only if the allele is neutral or the parameters are constant; use {evolve} "
-                "for the conditioned law"
+                "and only without mutation or migration; use {evolve} for the conditioned law"
             )
             raise ValueError(invalid("given", condition.given, fix, most=MAX_COPIES))
-        self._avoided: End = 0 if condition.given == "fixed" else 1
-        self._landscape = Landscape(energy)
-        self._scale = self._landscape.tabulate(self._landscape.scale(self._avoided))
+        self._log_chances = ChangingFate(problem, self._end).log_chances
 
-    def logs(self, x: Array) -> Array:
-        """ln h, but for a constant."""
-        return np.where(x == self._avoided, -np.inf, self._scale(self._landscape.position(x)))
+    def logs(self, x: Array, generation: int) -> Array:
+        """ln h."""
+        return self._log_chances[self._times[generation]](x)
 
-    def slope(self, x: Array) -> Array:
+    def slope(self, x: Array, generation: int) -> Array:
         """The derivative of ln(h / y) by y, the frequency of the allele that wins."""
-        z = self._landscape.position(x)
-        return np.exp(self._landscape.potential(z) - self._scale(z)) - 1 / abs(x - self._avoided)
+        sides = x + np.array([[-0.01], [0.01]]) * x * (1 - x)
+        y = sides if self._end else 1 - sides
+        rest = self.logs(sides.ravel(), generation).reshape(y.shape) - np.log(y)
+        return (rest[1] - rest[0]) / (y[1] - y[0])
 
 
 class _ExactSteps:

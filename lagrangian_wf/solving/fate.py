@@ -81,7 +81,7 @@ class ChangingFate:
 
     def applied(self, d: Distribution, t: float) -> tuple[Distribution, float]:
         """The law under the condition, and how many times its own share any mass may now count."""
-        log_weight = self._log_chances[t]
+        log_weight = self.log_chances[t]
         result, log_chance = weighted(d, log_weight)
         reach = np.r_[d.cells.edges[[0, -1]], [0.0] * (d.lost > 0), [1.0] * (d.fixed > 0)]
         excess = log_weight(reach).max() - log_chance if log_chance > -np.inf else np.inf
@@ -97,7 +97,7 @@ class ChangingFate:
         return rare_laws(problem, survey, rows_by)
 
     @cached_property
-    def _log_chances(self) -> dict[float, LogChance]:
+    def log_chances(self) -> dict[float, LogChance]:
         """ln u at time 0 and at each output time."""
         times = np.append(0.0, self.problem.times)
         return dict(zip(times.tolist(), self._going_back(*self._horizon, times), strict=True))

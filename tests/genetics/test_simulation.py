@@ -148,7 +148,7 @@ def test_the_diffusions_fate_warns_under_strong_selection():
         ({"size": 1e20}, {}, "size comes to 2e\\+20"),
         ({"terms": lwf.Force(lambda x, g: 0.9 + 0 * x)}, {}, "outside"),
         ({}, {"given": "present"}, "over 5000 copies"),
-        ({"s": lwf.Steps([0, 50], [0, 0.01])}, {"given": "fixed"}, "parameters are constant"),
+        ({"gain": lwf.Steps([0, 5], [1e-4, 0])}, {"given": "fixed"}, "without mutation or"),
         ({"size": 2500}, {"given": "present", "generations": 20_000}, "give fewer"),
     ],
 )
@@ -156,3 +156,16 @@ def test_what_cannot_be_done_is_refused(parameters, arguments, message):
     population = lwf.Population(**{"size": 1e6} | parameters)
     with pytest.raises((ValueError, TypeError), match=message):
         population.simulate(**{"initial": 0.5, "generations": 5} | arguments)
+
+
+@pytest.mark.parametrize("given", ["fixed", "lost"])
+def test_a_large_population_that_changes_follows_the_conditioned_diffusion(given):
+    size, s = lwf.Steps([0, 100, 200], [5000, 3000, 20_000]), lwf.Steps([0, 150], [0.002, 0.0005])
+    population = lwf.Population(size=size, s=s)
+    law = population.evolve(0.01, [120, 300], method="auto", given=given).columns()
+    histories = population.simulate(0.01, [120, 300], replicates=3000, rng=0, given=given)
+    assert (
+        np.abs(histories.mean(axis=0) - law["mean"]) < 4 * np.sqrt(law["variance"] / 3000)
+    ).all()
+    plain = population.evolve(0.01, [300], method="auto").mean[0]
+    assert abs(plain - law["mean"][1]) > 8 * np.sqrt(law["variance"][1] / 3000)
