@@ -43,7 +43,7 @@ def log_likelihood(
     population : Population
         The model.
     initial : "uniform", or any `initial` of `lwf.solve`
-        The law of the frequency in generation 0.
+        The distribution of the frequency in generation 0.
     tolerance : float
         The largest absolute error of the result, from 1e-8 to 1, however unlikely the data are.
 
@@ -82,7 +82,8 @@ def fit(
 ) -> "Fit":
     """The parameters under which the counts are most likely.
 
-    It warns of an estimate on a bound, an interval that is open, and a likelihood that is flat.
+    It warns of an estimate on a bound, an interval that is open, a likelihood that is flat,
+    samples that hold only one allele, and a model for which the diffusion is poor.
 
     Parameters
     ----------
@@ -95,7 +96,7 @@ def fit(
         Some of "s", "h", "size", "s1" and "s2" (for the fitnesses 1, 1 + s1 and 1 + s2), or a
         dict from names to bounds (low, high). A function needs the dict.
     initial : "uniform", or any `initial` of `lwf.solve`
-        The law of the frequency in generation 0.
+        The distribution of the frequency in generation 0.
     null : Population, optional
         The model to test against, where `population` is a function.
 
@@ -130,16 +131,16 @@ class Fit:
     population : Population
         The model with those values.
     log_likelihood, null_log_likelihood : float
-        ln L there, and under the null. Without a null, that and the next two are None.
+        ln L there, and under the null. Without a null, the second is None, as are the next two.
     statistic, p_value : float
         Twice their difference, and its chi-squared tail, with a degree of freedom for each free
-        parameter. With few samples that is approximate: see `bootstrap`.
+        parameter. With few samples, or a null on a bound, that is rough: see `bootstrap`.
     aic : float
         Akaike's criterion: twice the free parameters, less twice ln L.
     bounds : dict
         The range in which each parameter was sought.
     warnings : list of str
-        Any estimate on a bound, interval that is open, or likelihood that is flat.
+        What `lwf.fit` warned of, such as an estimate on a bound.
 
     Examples
     --------
@@ -227,7 +228,17 @@ class Fit:
     def profile(self, name: str, values: ArrayLike) -> Array:
         """ln L at each of a parameter's `values`, maximised over the other parameters.
 
-        More than 10 below the maximum it is only rough.
+        Parameters
+        ----------
+        name : str
+            A free parameter.
+        values : float or array
+            The values at which to hold it.
+
+        Returns
+        -------
+        ndarray
+            In the shape of `values`. More than 10 below the maximum it is only rough.
 
         Examples
         --------
@@ -253,8 +264,16 @@ class Fit:
     def log_likelihood_at(self, **values: float) -> float:
         """ln L with some free parameters changed from their estimates.
 
-        More than 10 below the maximum it is only rough, and it is -inf where the values make no
-        population. `lwf.log_likelihood` is accurate anywhere.
+        Parameters
+        ----------
+        **values : float
+            Free parameters, by name. The others keep their estimates.
+
+        Returns
+        -------
+        float
+            More than 10 below the maximum it is only rough, and it is -inf where several free
+            parameters make no population. `lwf.log_likelihood` is accurate anywhere.
 
         Examples
         --------

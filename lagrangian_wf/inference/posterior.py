@@ -65,7 +65,7 @@ def posterior(
     generations : float or list of float
         When to report, in increasing order: before, between or after the samples.
     initial : "uniform", or any `initial` of `lwf.solve`
-        The law of the frequency in generation 0, before any sample is seen.
+        The distribution of the frequency in generation 0, before any sample is seen.
     tolerance : float
         As in `lwf.solve`.
 

@@ -28,7 +28,7 @@ MAX_DRAWS = 10**8  # Takes minutes, and 800 MB.
 
 @attrs.frozen(eq=False, repr=False, kw_only=True)
 class Distribution:
-    """Point masses at 0 (`lost`) and 1 (`fixed`), and the law of what lies between.
+    """Point masses at 0 (`lost`) and 1 (`fixed`), and the distribution of what lies between.
 
     Solvers return one for each time, and take one as `initial`. To build your own, use
     `from_histogram` or `from_atoms`.
@@ -328,7 +328,7 @@ class Distribution:
         return value
 
     def sample_probabilities(self, n: int) -> Array:
-        """The law of the number of copies of the allele in a random sample.
+        """The distribution of the number of copies of the allele in a random sample.
 
         Parameters
         ----------

@@ -75,7 +75,7 @@ class Solution:
     error_estimate : float or None
         The largest error that the solve expects at any time, or None if it made no check.
     given : str or None
-        The condition that the law is under, as `solve` took it.
+        The condition that the distributions are under, as `solve` took it.
     stats : dict
         Counts of the work done. From `solve`, also the `methods` that gave each time.
     model : dict

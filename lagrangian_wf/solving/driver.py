@@ -45,7 +45,7 @@ def solve(
     energy : Term
         The model: a sum of terms with one `Drift`.
     initial : float, callable, SciPy distribution or Distribution
-        The law at time 0: a frequency, a density as a function (which is scaled to mass 1), a
+        The start: a frequency, a density as a function (which is scaled to mass 1), a
         frozen `scipy.stats` distribution, or an earlier result.
     times : float or list of float
         When to report, in 4N generations and in increasing order.
@@ -53,12 +53,12 @@ def solve(
         From 1e-8 to 0.1. It bounds the absolute error, at every time, of `lost`, `fixed`, the
         mean, and the probabilities of samples of up to 30. A smaller probability is not resolved.
     method : {"particles", "spectral", "auto"}
-        Moving particles take any model. The spectral method is far quicker where the law is
-        smooth. "auto" takes whichever it expects to be cheaper, and the other if that fails.
+        Moving particles take any model. The spectral method is far quicker for a smooth
+        density. "auto" takes whichever it expects to be cheaper, and the other if that fails.
     given : {"fixed", "lost", "present", "segregating"}, optional
         Count only the histories in which the allele is fixed or lost in the end, or in which it is
-        not lost, or neither lost nor fixed, at each output time. The tolerance then holds for that
-        law, however rare they are. A start at 0, given fixation, stands for a new mutation.
+        not lost, or neither lost nor fixed, at each output time. The tolerance then holds for
+        those, however rare they are. A start at 0, given fixation, stands for a new mutation.
 
     Returns
     -------

@@ -24,7 +24,7 @@ def neutral_series(initial: Initial, times: ArrayLike) -> Solution:
     Parameters
     ----------
     initial : float, callable, scipy.stats distribution or Distribution
-        The frequency at time 0, or its law.
+        The frequency at time 0, or its distribution.
     times : array_like
         In units of 4N generations, in increasing order. Each is 0 or at least 1e-5.
 

@@ -24,7 +24,7 @@ def stationary(energy: Term) -> Distribution:
     Returns
     -------
     Distribution
-        Wright's law. Its `lost` and `fixed` are 0.
+        Wright's distribution. Its `lost` and `fixed` are 0.
 
     Examples
     --------
