@@ -122,7 +122,7 @@ def fit(
 
 
 class Fit:
-    """The result of `lwf.fit`.
+    """The result of `lwf.fit`, which is the only way to make one.
 
     Attributes
     ----------
@@ -131,7 +131,7 @@ class Fit:
     population : Population
         The model with those values.
     log_likelihood, null_log_likelihood : float
-        ln L there, and under the null. Without a null, the second is None, as are the next two.
+        The log-likelihood there, and under the null. Without a null, that and the test are None.
     statistic, p_value : float
         Twice their difference, and its chi-squared tail, with a degree of freedom for each free
         parameter. With few samples, or a null on a bound, that is rough: see `bootstrap`.
@@ -226,7 +226,7 @@ class Fit:
 
     @one_blas_thread
     def profile(self, name: str, values: ArrayLike) -> Array:
-        """ln L at each of a parameter's `values`, maximised over the other parameters.
+        """The log-likelihood at each of a parameter's `values`, maximised over the others.
 
         Parameters
         ----------
@@ -262,7 +262,7 @@ class Fit:
 
     @one_blas_thread
     def log_likelihood_at(self, **values: float) -> float:
-        """ln L with some free parameters changed from their estimates.
+        """The log-likelihood with some free parameters changed from their estimates.
 
         Parameters
         ----------
