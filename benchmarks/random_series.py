@@ -26,7 +26,8 @@ def random_series(seed):
         rng.choice([-1, 1]) * np.exp(rng.uniform(0, np.log(80))),
         rng.choice([0.5, rng.uniform()]),
     )
-    rate = rng.choice([0, np.exp(rng.uniform(np.log(1e-3), 0)) / (4 * size)])
+    # Above 2/3, the scaled rate would give the chain a negative rate beside each end.
+    rate = rng.choice([0, np.exp(rng.uniform(np.log(1e-3), np.log(0.6))) / (4 * size)])
     models = [
         lwf.Population(size=size, s=g / (4 * size), h=h, gain=rate, loss=rate)
         for g in (gamma, 0, -gamma)

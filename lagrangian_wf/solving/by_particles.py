@@ -1,23 +1,29 @@
 """The particle method: two runs, their extrapolation, and the check of the very law returned.
 
 Let D be the difference between the summaries of two runs, whose particles differ by the factor r.
-If the error falls at least as N^-1.3, the fine run is within D / (r^1.3 - 1) of the truth. So is
-any law that lies within D / (r^2 - 1) of the extrapolated summary, as each law returned here does.
+If the error falls at least as N^-p, the fine run is within D / (r^p - 1) of the truth. So is any
+law that lies within D / (r^2 - 1) of the extrapolated summary, as each law returned here does.
+
+At a tight tolerance particles can take minutes, or run out of digits. The spectral method then
+answers, if it can.
 """
 
 import math
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 
 import attrs
 import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message
+from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.results.assembly import corrected
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.extrapolation import extrapolated_shape, extrapolated_summaries
 from lagrangian_wf.results.solution import Deferred, Entry, distribution_of, summaries_of
 from lagrangian_wf.results.summary import summary_of
+from lagrangian_wf.solving.by_collocation import by_collocation
 from lagrangian_wf.solving.particle_runs import Runs
 from lagrangian_wf.solving.problem import Answer, Problem
 
@@ -25,7 +31,11 @@ MAX_PARTICLES = 200_000  # A run then takes about a minute.
 _FEWEST = 180  # So that the rough run, too, is fine enough for its error to be regular.
 _TYPICAL = 25  # The error is about 5 / N^2, and this margin makes a third run rare.
 _ROUGHER = 3  # The first run has this many times fewer particles than the second.
-_SURE_ORDER = 1.3  # The error falls as N^-2, but rare mutation can slow it to N^-1.5 for a while.
+# The error falls as N^-2, but rare mutation can slow it to about 1 / N. With this p, the estimate
+# covers the extrapolation even then.
+_SURE_ORDER = 1.15
+_LONG_RUN = 10  # Seconds of a typical machine. A run that would take more is not begun lightly.
+_PILOT = 300  # Particles, in a run that only foretells the cost of ten times as many or more.
 _RESERVED = 0.2  # Of the tolerance: how far a law built on use may be from its checked summary.
 
 
@@ -36,12 +46,30 @@ def particles_for(tolerance: float) -> int:
 def by_particles(problem: Problem) -> Answer:
     runs = Runs(problem, problem.margin if problem.has_many_times else None)
     runs.check_strength()
+    spectral = cache(partial(_spectral_answer, problem))
+    try:
+        return _refined(problem, runs, spectral)
+    except ConvergenceError:
+        # If fewer particles did arrive, the model is sound, and round-off has stopped these.
+        if runs.work["runs"] > 1 and (answer := spectral()):
+            return answer
+        raise
+
+
+def _refined(problem: Problem, runs: Runs, spectral: Callable[[], Answer | None]) -> Answer:
+    """Finer runs until two agree, or `spectral()` in place of a long one."""
     reserve = _RESERVED * problem.tolerance if problem.has_many_times else 0.0
     particles = particles_for(problem.tolerance - 2 * reserve)
     fewer = particles // _ROUGHER
+    if fewer >= 10 * _PILOT:
+        runs(_PILOT)
+        if runs.seconds_for(particles) > _LONG_RUN and (answer := spectral()):
+            return answer
     rough = runs(fewer)
     rough_rows = summaries_of(rough.entries, problem.margins)
     while True:
+        if runs.seconds_for(particles) > _LONG_RUN and (answer := spectral()):
+            return answer
         fine, ratio = runs(particles), particles / fewer
         rows = summaries_of(fine.entries, problem.margins)
         errors = np.abs(rows - rough_rows).max(axis=1) / (ratio**_SURE_ORDER - 1)
@@ -76,6 +104,13 @@ def by_particles(problem: Problem) -> Answer:
             entries.append(d if is_near else entry)
     runs.work["particles"] = particles if "particles" in fine.methods or runs.work["steps"] else 0
     return Answer(entries, fine.methods, error, runs.work)
+
+
+def _spectral_answer(problem: Problem) -> Answer | None:
+    try:
+        return None if problem.weighted else by_collocation(problem, Budget())
+    except ConvergenceError:
+        return None
 
 
 @attrs.frozen(eq=False)

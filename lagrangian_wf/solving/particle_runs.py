@@ -31,6 +31,7 @@ MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the f
 _NODES_PER_PARTICLE = 8  # Makes the long-time solver about as accurate as the particles.
 _SLOW_CHANGE = 4  # A model changes slowly if each rise or fall takes this many crossing times.
 _RAMP_GAPS = 4  # A jump in x is spread over about this many gaps between particles.
+_PARTICLE_SECONDS = 8e-8  # What a particle costs in one Newton iteration, on a typical machine.
 _SHARES = np.array([0.01, 0.13, 0.37, 0.61, 0.83, 0.99])  # Of a run: in step with no season.
 
 
@@ -54,6 +55,18 @@ class Runs:
     problem: Problem
     margin: Margin | None
     work: Counter[str] = attrs.field(factory=Counter)
+    _last: tuple[int, Counter[str]] = attrs.field(init=False)
+    """The particles and the work of the last run."""
+
+    def seconds_for(self, particles: int) -> float:
+        """About how long a run would take, from the work counted in the last one.
+
+        The weights are measured, in Newton iterations. The steps grow as N^0.35.
+        """
+        fewer, work = self._last
+        counted = work["newton_iterations"] + work["steps"] + 300 * work["slow_phases"]
+        iterations = counted * (particles / fewer) ** 0.35
+        return float(_PARTICLE_SECONDS * particles * (iterations + 3 * len(self.problem.times)))
 
     def check_strength(self) -> None:
         events, energy = self.problem.events, with_ramps(self.problem.energy, self._jumping, 0.1)
@@ -71,6 +84,7 @@ class Runs:
                 )
 
     def __call__(self, particles: int) -> Run:
+        earlier = self.work.copy()
         self.work["runs"] += 1
         energy = with_ramps(self.problem.energy, self._jumping, _RAMP_GAPS / particles)
         times, now = self.problem.times, 0.0
@@ -103,6 +117,7 @@ class Runs:
             self.work["slow_phases"] += 1
             now = end
         move_particles(times)
+        self._last = particles, self.work - earlier
         entries, methods = zip(*(found[t] for t in times.tolist()), strict=True)
         return Run(list(map(self._weighted, entries, times.tolist())), list(methods))
 

@@ -25,6 +25,7 @@ from lagrangian_wf.particles.adaptive.constants import (
     SHARPEST_SAMPLE,
     STEP_TOLERANCE,
 )
+from lagrangian_wf.particles.adaptive.fixation import with_room_at_one
 from lagrangian_wf.particles.adaptive.implicit import ImplicitStepper
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.newton import NewtonSolver
@@ -88,7 +89,12 @@ class BDF(ImplicitStepper):
         times = past.times
         if len(times) > 2 and time - times[0] < NEAREST_PAST * (times[0] - times[1]):
             past = attrs.evolve(past, times=times[1:], positions=past.positions[1:])
-        positions, free, _ = self._attempt(state, past, time, energy, fixation)
+        try:
+            positions, free, _ = self._attempt(state, past, time, energy, fixation)
+        except ConvergenceError:  # Shorter steps get there.
+            while state.time < time:
+                state = self.take_step(state, time, energy, fixation)
+            positions, free = state.positions, state.free
         return attrs.evolve(state, time=time, positions=positions, free=free, history=None)
 
     def take_step(
@@ -172,7 +178,8 @@ class BDF(ImplicitStepper):
         ahead, noise = (state.due - time) / size, 0.0
         if at_0 or at_1:  # Released particles appear at the threshold, which no shorter step mends.
             flow = at_0 * state.masses[: free.start].sum() + at_1 * state.masses[free.stop :].sum()
-            noise = RELEASE_NOISE * min(size * flow, 1) * fixation.threshold
+            gap = with_room_at_one(fixation.threshold, len(x)) if at_1 else fixation.threshold
+            noise = RELEASE_NOISE * min(size * flow, 1) * gap
         high, low = _weak_norms(x - rows[1:], x, state.masses, free, past.scale, ahead, noise)
         errors = [high / (leading * offsets[-1]), low / (leading * offsets[-2] - 1)]
         return _Attempt(x, free, [error / self.tolerance for error in errors])

@@ -56,11 +56,15 @@ UNKNOWN_GAP = 0.1
 # --- Fixation (fixation.py) ------------------------------------------------------------------
 # With less mass than this free to move, the run is settled.
 NEGLIGIBLE_MASS = 1e-11
-# The fixation threshold is at most this share of drift's reach in a step...
+# The fixation threshold is at most this. Under inflow it leaves an error of about its own size...
+MAX_THRESHOLD = 1e-8
+# ...so it is also at most this / N, or that error would not show in the difference of two runs.
+THRESHOLD_SCALE = 1.6e-5
+# It is at most this share of drift's reach in a step...
 THRESHOLD_SHARE = 1e-4
 # ...and at least this, where the gaps near 1 run out of digits.
 MIN_THRESHOLD = 1e-11
-# At 1 it is at least this * N, so that the gaps just outside it have three digits.
+# At 1 it is at least this * N, up to MAX_THRESHOLD, so that the gaps beside it have three digits.
 ROOM_AT_ONE = 5e-14
 
 # --- Remeshing (remeshing.py, slices.py) -----------------------------------------------------

@@ -10,6 +10,7 @@ from lagrangian_wf._base import Array, checked, number, subclassable
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.particles.adaptive.constants import (
+    MAX_THRESHOLD,
     MIN_THRESHOLD,
     NEGLIGIBLE_MASS,
     ROOM_AT_ONE,
@@ -63,7 +64,7 @@ class PressureFixation(FixationManager):
 
     layout: ClassVar[Layout] = Layout.SLICES
     threshold: float = attrs.field(
-        default=1e-8, validator=checked(partial(number, low=MIN_THRESHOLD, high=1e-4))
+        default=MAX_THRESHOLD, validator=checked(partial(number, low=MIN_THRESHOLD, high=1e-4))
     )
 
     def check(self, energy: EnergyFunctional, t: float) -> None:
@@ -89,8 +90,7 @@ class PressureFixation(FixationManager):
         threshold = min(self.threshold, max(THRESHOLD_SHARE * k / size, MIN_THRESHOLD))
         inertia = masses / k
         low = _front(inertia, y, k * inflow[0], min_pressure, threshold)
-        # Gaps are about 1 / N of the distance from the end, and near 1 they need some digits too.
-        threshold = max(threshold, min(ROOM_AT_ONE * len(masses), self.threshold))
+        threshold = with_room_at_one(threshold, len(masses))
         high = _front(inertia[::-1], 1 - y[::-1], k * inflow[1], min_pressure[::-1], threshold)
         if low.held + high.held < len(masses):
             return low, high
@@ -98,6 +98,11 @@ class PressureFixation(FixationManager):
         # the mean, which drift keeps, and leave free the particle that straddles it.
         at_1 = min(int(masses[::-1].cumsum().searchsorted(masses @ y)), len(masses) - 1)
         return low._replace(held=len(masses) - at_1 - 1), high._replace(held=at_1)
+
+
+def with_room_at_one(threshold: float, particles: int) -> float:
+    """The threshold at 1. The gaps there are about 1 / N of it, and need some digits too."""
+    return max(threshold, min(ROOM_AT_ONE * particles, MAX_THRESHOLD))
 
 
 def _front(inertia: Array, y: Array, push: float, min_pressure: Array, threshold: float) -> Front:

@@ -56,6 +56,7 @@ class PressureStep(NonlinearSystem):
 
         # dP/dx_i = (w / size) a_{i+1} / gap^2, and dP/dx_{i+1} = -(w / size) a_i / gap^2.
         scaled *= -2 / gaps
+        self._noise = -scaled.dot(x[1:]) * (_ROUND_OFF**2 / 2)
         bands = np.zeros((3, len(x)))
         np.multiply(scaled, a[:-1], out=bands[0, 1:])
         np.multiply(scaled, a[1:], out=bands[2, :-1])
@@ -66,14 +67,16 @@ class PressureStep(NonlinearSystem):
         """No gap may close, those to the ends included.
 
         On each link, the error of the linearisation is the relative change of the gap times that
-        of the pressure. The size of the step is the root of its mean, weighted by mass.
+        of the pressure. The size of the step is the root of its mean, weighted by mass. The noise
+        of (round-off / gap)^2 does not count: just below 1, no iteration could get under it.
         """
         if len(x) == 1:
             return 1.0, abs(update[0])
         shrink = (update[1:] - update[:-1]) / self._gaps
         spread_change = (update[1:] + update[:-1]) * (1 - x[1:] - x[:-1]) / self._spread
         errors = np.abs(shrink * (shrink - spread_change))
-        size = math.sqrt(self.min_pressure.dot(errors) / self.min_pressure.sum())
+        total = max(self.min_pressure.dot(errors) - self._noise, 0.0)
+        size = math.sqrt(total / self.min_pressure.sum())
         worst = max(
             shrink[shrink.argmax()],
             (update[0] - _ROUND_OFF * x[-1]) / max(x[0], _TINY),
