@@ -64,8 +64,8 @@ THRESHOLD_SCALE = 1.6e-5
 THRESHOLD_SHARE = 1e-4
 # ...and at least this, where the gaps near 1 run out of digits.
 MIN_THRESHOLD = 1e-11
-# At 1 it is at least this * N, up to MAX_THRESHOLD, so that the gaps beside it have three digits.
-ROOM_AT_ONE = 5e-14
+# At 1 it is at least this * N, up to MAX_THRESHOLD, so that the gaps beside it have two digits.
+ROOM_AT_ONE = 5e-15
 
 # --- Remeshing (remeshing.py, slices.py) -----------------------------------------------------
 # The slices are examined once in so many steps. More often costs more and gains nothing.
