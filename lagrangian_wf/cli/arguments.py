@@ -190,7 +190,7 @@ def _parser() -> _Parser:
 
 
 def _sharing_flags(add: Callable[..., Any]) -> None:
-    add("--workers", type=_number, metavar="N", help="processes (default one a core)")
+    add("--workers", type=_number, metavar="N", help="processes (default up to one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 

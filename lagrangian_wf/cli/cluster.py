@@ -29,7 +29,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise ImportError(
-            '--scheduler needs the "dask" extra; in the source folder, pip install ".[dask]"'
+            '--scheduler needs dask[distributed]; pip install it, or ".[dask]" in a clone'
         ) from error
     try:
         return Client(address, timeout="10s", set_as_default=False)

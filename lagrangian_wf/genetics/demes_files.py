@@ -31,7 +31,7 @@ def read_graph(model: Any) -> Any:
         import demes
     except ImportError as error:
         raise ImportError(
-            'Demes models need the "demes" extra; in the source folder, pip install ".[demes]"'
+            'Demes models need the package demes; pip install it, or ".[demes]" in a clone'
         ) from error
     if isinstance(model, demes.Graph):
         return model.in_generations()

@@ -83,7 +83,8 @@ def fit(
     """The parameters under which the counts are most likely.
 
     It warns of an estimate on a bound, an interval that is open, a likelihood that is flat,
-    samples that hold only one allele, and a model for which the diffusion is poor.
+    samples that hold only one allele, bounds that leave out the null, and a model for which the
+    diffusion is poor.
 
     Parameters
     ----------
@@ -176,6 +177,8 @@ class Fit:
                 )
             )
         ]
+        if family.caveat:
+            self.warnings.append(family.caveat)
         if surface.data.shows_one_allele()[0]:
             self.warnings.append(ONE_ALLELE)
         # An estimate on a bound is no claim about the population, so the null speaks for it.

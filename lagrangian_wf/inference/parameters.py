@@ -78,6 +78,8 @@ class Family(NamedTuple):
     null: Population | None
     is_named: bool
     """Whether the parameters are a `Population`'s own, in which ln L has a single peak."""
+    caveat: str = ""
+    """What is wrong with the likelihood-ratio test of this null, if anything is known to be."""
 
     @property
     def has_two_lobes(self) -> bool:
@@ -101,7 +103,8 @@ def family_of(model: Any, free: Free, span: float, null: Population | None = Non
     if isinstance(model, Population):
         _check_named(model, bounds)
         parameters = [_named(model, name, bounds, span) for name in bounds]
-        return Family(parameters, partial(_changed, model), null or model, is_named=True)
+        caveat = "" if null else _null_left_out(model, parameters)
+        return Family(parameters, partial(_changed, model), null or model, True, caveat)
     if not callable(model):
         raise TypeError(
             invalid("population", model, "give a Population, or a function that returns one")
@@ -175,24 +178,40 @@ def _check_named(population: Population, names: Iterable[str]) -> None:
             )
 
 
+def _null_left_out(null: Population, parameters: list[Parameter]) -> str:
+    for p in parameters:
+        if not p.low <= (value := _value_in(null, p.name)) <= p.high:
+            return (
+                f"the null has {p.name} = {value:g}, outside the bounds {p.low:g} to {p.high:g}, "
+                "so the chi-squared p-value does not hold; widen them to include it"
+            )
+    return ""
+
+
+def _value_in(population: Population, name: str) -> float:
+    if name in ("s1", "s2"):
+        return population._fitness(0.0)[int(name[1])] - 1
+    return population._at(name, 0.0)
+
+
 def _named(population: Population, name: str, bounds: Mapping[str, Any], span: float) -> Parameter:
-    size = population._at("size", 0.0)
+    size, start = population._at("size", 0.0), _value_in(population, name)
     # Selection shows once it outweighs drift, and has had the time to act.
     unit: float | None = min(2.0 ** round(-math.log2(min(max(span, 1), 2 * size))), 1 / 16)
     centre, saturates = 0.0, (-3.0, 3.0)
     if name == "size":
-        start, limits, unit = size, (2.0, max(1e8, size)), None
+        limits, unit = (2.0, 1e8), None
         saturates = -math.inf, math.log(10 * span + 10)
     elif name == "h":
-        start, limits, centre, unit = population._at("h", 0.0), (-9.0, 10.0), 0.5, 1.0
+        limits, centre, unit = (-9.0, 10.0), 0.5, 1.0
         saturates = -math.inf, math.inf
     elif name == "s":
-        start, limits = population._at("s", 0.0), (-1 / population.ploidy, 1 / population.ploidy)
+        limits = (-1 / population.ploidy, 1 / population.ploidy)
         if population.ploidy == 2 and "h" not in bounds and not callable(population.h):
             h = population._at("h", 0.0)  # No genotype may have a negative fitness.
             limits = (-0.5 / max(h, 1), 0.5 / max(-h, 1))
     else:
-        start, limits = population._fitness(0.0)[int(name[1])] - 1, (-1.0, 1.0)
+        limits = (-1.0, 1.0)
     low, high = bounds[name] or (min(limits[0], start), max(limits[1], start))
     for bound in bounds[name] or ():
         try:

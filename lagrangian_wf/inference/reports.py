@@ -40,7 +40,7 @@ def remark(parameter: Parameter, estimate: float, interval: Iterable[float], is_
             f"{parameter.low if side == 'below' else parameter.high:g}" for side in sides
         )
         remarks.append(
-            f"the interval of {name} is open {' and '.join(sides)} (sought up to {reached})"
+            f"the interval of {name} is open {' and '.join(sides)} (sought as far as {reached})"
         )
     if estimate in (parameter.low, parameter.high):
         remarks.insert(0, f"the estimate of {name} is on its bound, {estimate:g}")

@@ -217,8 +217,10 @@ def _fitted(
             if not caveat or "warning" in rows[i]:
                 break
             rows[i]["warning"] = caveat
-    for i in np.flatnonzero(data.shows_one_allele()):
-        rows[i]["warning"] = "; ".join(filter(None, [rows[i].get("warning"), ONE_ALLELE]))
+    one_allele = np.flatnonzero(data.shows_one_allele()).tolist()
+    for text, concerned in [(family.caveat, range(len(rows))), (ONE_ALLELE, one_allele)]:
+        for i in concerned if text else ():
+            rows[i]["warning"] = "; ".join(filter(None, [rows[i].get("warning"), text]))
     for i in np.flatnonzero(maxima.values == -np.inf):
         rows[i] = {"error": Message(IMPOSSIBLE)}
     for i in np.flatnonzero(failed):

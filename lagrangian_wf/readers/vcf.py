@@ -190,7 +190,7 @@ def _cyvcf2() -> Any:
         import cyvcf2
     except ImportError as error:
         raise ImportError(
-            'VCF and BCF files need the "vcf" extra; in the source folder, pip install ".[vcf]"'
+            'VCF and BCF files need cyvcf2; pip install it, or ".[vcf]" in a clone'
         ) from error
     cyvcf2.cyvcf2.set_htslib_log_level(0)  # Its faults are reported here, with their lines.
     return cyvcf2

@@ -4,8 +4,7 @@ try:
     import hypothesis  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        "lwf.testing needs Hypothesis; install the testing extra, with "
-        "pip install '.[testing]' in the project's folder"
+        'lwf.testing needs hypothesis; pip install it, or ".[testing]" in a clone'
     ) from error
 
 from lagrangian_wf.testing.invariants import (

@@ -99,6 +99,14 @@ def test_a_site_that_shows_one_allele_is_marked():
     assert marked == [True, False]
 
 
+def test_bounds_that_leave_out_the_null_are_reported_by_a_fit_and_by_a_scan():
+    series, free = lwf.TimeSeries([0, 100, 200], [4, 13, 31], 40), {"s": (0.001, 0.1)}
+    with pytest.warns(UserWarning, match="the null has s = 0, outside the bounds 0.001 to 0.1"):
+        result = lwf.fit(series, lwf.Population(size=1000), free)
+    (row,) = lwf.scan([series], lwf.Population(size=1000), free)
+    assert [row["warning"]] == result.warnings
+
+
 def test_an_estimate_on_the_users_bound_says_so():
     with pytest.warns(UserWarning, match="on its bound, 0.03"):
         fit = lwf.fit(RISING, SMALL, free={"s": (-0.01, 0.03)})

@@ -55,6 +55,31 @@ def test_a_seeded_share_of_the_random_models(draw, seeds):
     assert sum(o.error is not None for o in outcomes) >= len(seeds)
 
 
+@pytest.mark.parametrize(("start", "rates"), [(3e-6, (0.19, 0)), (1 - 1.8e-6, (0, 0.168))])
+def test_the_tightest_tolerance_holds_beside_an_end_with_inflow(start, rates):
+    """The fixation threshold leaves an error of its own size, which two runs must not share."""
+    energy = DRIFT + lwf.Mutation(*rates)
+    solution = lwf.solve(energy, start, [0.02], tolerance=1e-8)
+    assert solution.stats["methods"] == ["particles"]
+    exact = lwf.sample_probabilities(energy, start, 0.02, 30, tolerance=1e-10)
+    assert_allclose(solution[0].sample_probabilities(30), exact, rtol=0, atol=2e-9)
+
+
+def test_an_output_that_one_step_cannot_reach_is_reached_in_several():
+    failures = []
+
+    class FailsOnce(lwf.NewtonSolver):
+        def solve(self, system, guess, work=None):
+            if system.t == pytest.approx(0.05, rel=1e-12) and not failures:
+                failures.append(system.t)
+                raise lwf.ConvergenceError("no root")
+            return super().solve(system, guess, work)
+
+    solution = lwf.Solver.default(DRIFT, newton=FailsOnce()).run(0.3, [0.05, 0.2])
+    assert failures
+    assert_allclose(solution.lost, lwf.neutral_series(0.3, [0.05, 0.2]).lost, atol=5e-5)
+
+
 def test_an_extrapolated_law_that_strays_is_not_returned(monkeypatch):
     uniform = lwf.Distribution.from_histogram([0, 1], [1])
     monkeypatch.setattr(by_particles, "extrapolated_shape", lambda *_: uniform)

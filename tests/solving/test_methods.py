@@ -7,7 +7,7 @@ from reference import CASES, energy_of
 from scipy import stats
 
 import lagrangian_wf as lwf
-from lagrangian_wf.solving import by_cost
+from lagrangian_wf.solving import by_cost, by_particles
 
 DRIFT = lwf.Drift()
 
@@ -114,6 +114,22 @@ def test_auto_falls_back_on_spectral_when_particles_fail(monkeypatch):
     monkeypatch.setattr(by_cost, "by_particles", fail)
     monkeypatch.setattr(by_cost, "_particle_seconds", lambda _: 0.0)
     assert lwf.solve(DRIFT, 0.3, [0.1], method="auto").stats["methods"] == ["spectral"]
+
+
+def test_a_run_that_would_take_minutes_is_left_to_the_spectral_method():
+    energy = DRIFT + lwf.Mutation(1e-3, 2e-4)
+    solution = lwf.solve(energy, 0.3, np.linspace(0.01, 1, 1000), tolerance=1e-8)
+    assert set(solution.stats["methods"]) == {"spectral"}
+    mean = 5 / 6 + (0.3 - 5 / 6) * np.exp(-1.2e-3 * solution.times)
+    assert solution.mean == pytest.approx(mean, abs=1e-8)
+
+
+def test_particles_go_on_with_a_long_run_that_the_spectral_method_refuses(monkeypatch):
+    monkeypatch.setattr(by_particles, "_LONG_RUN", 0)
+    assert lwf.solve(DRIFT, 0.3, [0.1]).stats["methods"] == ["spectral"]
+    narrow = lwf.solve(DRIFT, 0.3, [1e-7])
+    assert narrow.stats["methods"] == ["particles"]
+    assert narrow[0].variance == pytest.approx(0.21 * 2e-7, rel=1e-3)
 
 
 def test_an_unknown_method_is_refused():
