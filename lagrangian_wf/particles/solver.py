@@ -14,7 +14,12 @@ from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.timescales import crossing_time
 from lagrangian_wf.particles.adaptive.bdf import BDF, balanced_stepper
-from lagrangian_wf.particles.adaptive.constants import CROSSINGS, MAX_THRESHOLD, THRESHOLD_SCALE
+from lagrangian_wf.particles.adaptive.constants import (
+    CROSSINGS,
+    MAX_THRESHOLD,
+    MIN_THRESHOLD,
+    THRESHOLD_SCALE,
+)
 from lagrangian_wf.particles.adaptive.fixation import PressureFixation
 from lagrangian_wf.particles.adaptive.implicit import ImplicitStepper, with_fronts
 from lagrangian_wf.particles.adaptive.reconstruction import SmoothReconstructor
@@ -143,7 +148,7 @@ class Solver:
             crossings = (crossing_time(energy, t) for t in [0.0, *jumps[:: 1 + len(jumps) // 8]])
             parts["stepper"] = balanced_stepper(particles, CROSSINGS * max(crossings))
         if _layout(parts["stepper"]) is Layout.SLICES:
-            threshold = min(MAX_THRESHOLD, THRESHOLD_SCALE / particles)
+            threshold = min(max(THRESHOLD_SCALE / particles**2, MIN_THRESHOLD), MAX_THRESHOLD)
             parts = {"remesher": remesher, "fixation": PressureFixation(threshold), **parts}
         if "newton" in parts:
             parts["stepper"] = _with_newton(parts["stepper"], parts.pop("newton"))

@@ -177,9 +177,9 @@ class BDF(ImplicitStepper):
         size, (at_0, at_1) = energy.size(time), energy.inflow(just_before(time))
         ahead, noise = (state.due - time) / size, 0.0
         if at_0 or at_1:  # Released particles appear at the threshold, which no shorter step mends.
-            flow = at_0 * state.masses[: free.start].sum() + at_1 * state.masses[free.stop :].sum()
-            gap = with_room_at_one(fixation.threshold, len(x)) if at_1 else fixation.threshold
-            noise = RELEASE_NOISE * min(size * flow, 1) * gap
+            from_0 = min(size * at_0 * state.masses[: free.start].sum(), 1) * fixation.threshold
+            from_1 = min(size * at_1 * state.masses[free.stop :].sum(), 1)
+            noise = RELEASE_NOISE * (from_0 + from_1 * with_room_at_one(fixation.threshold, len(x)))
         high, low = _weak_norms(x - rows[1:], x, state.masses, free, past.scale, ahead, noise)
         errors = [high / (leading * offsets[-1]), low / (leading * offsets[-2] - 1)]
         return _Attempt(x, free, [error / self.tolerance for error in errors])

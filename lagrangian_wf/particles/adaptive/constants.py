@@ -27,9 +27,9 @@ NEAREST_PAST = 0.3
 FINEST_SCALE = 0.05
 # Near an end a sample of 30 varies on about this share of the mean of x(1-x).
 SHARPEST_SAMPLE = 0.05
-# Release moves the mean by about size * inflow * threshold at random. The error norm ignores so
-# many times that.
-RELEASE_NOISE = 2.0
+# Release moves the mean by about size * inflow * threshold at random. The error norm ignores this
+# share of that. With none, steps would fail without end; with more, selection magnifies the rest.
+RELEASE_NOISE = 0.3
 # The history is carried over a jump if that changes no gap by more than this share of itself.
 SMALL_JUMP = 0.02
 # A run has stalled if many of so many tries fail, and the rest get under a tenth of the way on.
@@ -58,8 +58,8 @@ UNKNOWN_GAP = 0.1
 NEGLIGIBLE_MASS = 1e-11
 # The fixation threshold is at most this. Under inflow it leaves an error of about its own size...
 MAX_THRESHOLD = 1e-8
-# ...so it is also at most this / N, or that error would not show in the difference of two runs.
-THRESHOLD_SCALE = 1.6e-5
+# ...so it is also at most this / N**2, like the others, or two runs would have it in common.
+THRESHOLD_SCALE = 0.025
 # It is at most this share of drift's reach in a step...
 THRESHOLD_SHARE = 1e-4
 # ...and at least this, where the gaps near 1 run out of digits.
