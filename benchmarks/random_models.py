@@ -24,9 +24,7 @@ def main():
     parser.add_argument("--soft-sweeps", action="store_true", help="start at an end, with mutation")
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     parser.add_argument("--workers", type=int)
-    parser.add_argument(
-        "--verbose", action="store_true", help="print the seconds and error of each"
-    )
+    parser.add_argument("--verbose", action="store_true", help="print the outcome of each")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.models)
     draw = random_problems.soft_sweep if options.soft_sweeps else random_problems.random_problem
@@ -38,7 +36,9 @@ def main():
             trials.append(found)
             if options.verbose:
                 print(
-                    seed, *(f"{m} {o.seconds:.2f} {o.error}" for m, o in found.items()), flush=True
+                    seed,
+                    *(f"{m} {o.seconds:.2f} {o.error} {o.picked}" for m, o in found.items()),
+                    flush=True,
                 )
             for method, outcome in found.items():
                 expected = method == "spectral" and outcome.raised
@@ -62,8 +62,8 @@ def main():
         failed |= bool(faults) or too_many or max(seconds) >= LONGEST
     header = ["Method", "Compared", "Wrong", "Raised"]
     print(table([*header, "Error / tolerance: median, largest", "Median seconds; over 30"], rows))
-    if "auto" in options.methods:
-        print("auto picked:", dict(Counter(found["auto"].picked for found in trials)))
+    for method in {"auto", "particles"} & set(options.methods):
+        print(f"{method} answered by:", dict(Counter(found[method].picked for found in trials)))
     return int(failed)
 
 

@@ -212,7 +212,7 @@ class Spike:
             return np.zeros(distance.shape)
         with np.errstate(divide="ignore", over="ignore"):  # It is infinite at the end.
             shape = self._share(distance) ** (self.power - 1)
-            density = self.mass * self.power / self.width * shape
+            density = self.mass * (self.power / self.width * shape)  # A tiny mass comes last.
         return np.where((distance >= 0) & (distance < self.width), density, 0.0)
 
     def within(self, distance: Array) -> Array:

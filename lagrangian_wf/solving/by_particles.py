@@ -63,7 +63,8 @@ def _refined(problem: Problem, runs: Runs, spectral: Callable[[], Answer | None]
     fewer = particles // _ROUGHER
     if fewer >= 10 * _PILOT:
         runs(_PILOT)
-        if runs.seconds_for(particles) > _LONG_RUN and (answer := spectral()):
+        is_blurred = runs.round_off_for(particles) > problem.tolerance
+        if (is_blurred or runs.seconds_for(particles) > _LONG_RUN) and (answer := spectral()):
             return answer
     rough = runs(fewer)
     rough_rows = summaries_of(rough.entries, problem.margins)

@@ -18,13 +18,14 @@ from lagrangian_wf.model.timescales import crossing_time
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.particles.adaptive.bdf import balanced_stepper
 from lagrangian_wf.particles.adaptive.constants import CROSSINGS
+from lagrangian_wf.particles.adaptive.fixation import with_room_at_one
 from lagrangian_wf.particles.adaptive.remeshing import Remesher
 from lagrangian_wf.particles.adaptive.start import first_mesh, sliced
 from lagrangian_wf.particles.loop import Loop
 from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Deferred, Entry, distribution_of
-from lagrangian_wf.results.summary import Margin, summary_of
+from lagrangian_wf.results.summary import SAMPLE, Margin, summary_of
 from lagrangian_wf.solving.problem import Problem
 
 MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the fixation threshold.
@@ -67,6 +68,15 @@ class Runs:
         counted = work["newton_iterations"] + work["steps"] + 300 * work["slow_phases"]
         iterations = counted * (particles / fewer) ** 0.35
         return float(_PARTICLE_SECONDS * particles * (iterations + 3 * len(self.problem.times)))
+
+    def round_off_for(self, particles: int) -> float:
+        """A bound on the error from inflow at 1, where more particles need a wider threshold.
+
+        A sample magnifies that distance, and so does selection.
+        """
+        survey = self.problem.survey
+        strength = (survey.sizes * np.abs(survey.slopes).max(axis=1)).max()
+        return float(survey.ever_leaves(1) * with_room_at_one(0.0, particles) * (SAMPLE + strength))
 
     def check_strength(self) -> None:
         events, energy = self.problem.events, with_ramps(self.problem.energy, self._jumping, 0.1)

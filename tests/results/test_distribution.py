@@ -204,3 +204,8 @@ def test_the_heterozygosity_of_wide_cells_and_spikes():
     spike = lwf.Distribution(spikes=(Spike(), Spike(2, 1, 3)))  # Beta(1, 3).
     assert (parabola.heterozygosity, spike.heterozygosity) == pytest.approx((0.3, 0.3))
     assert repr(parabola.cells) == "<Cells: 1 of degree 2, from 0 to 1>"
+
+
+def test_a_spike_of_next_to_no_mass_is_still_infinite_at_its_end():
+    d = lwf.Distribution(fixed=1, spikes=(Spike(5e-324, 1e-10, 1e-5), Spike()))
+    assert d.pdf([0, 0.5]).tolist() == [np.inf, 0]

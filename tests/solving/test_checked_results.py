@@ -65,6 +65,16 @@ def test_the_tightest_tolerance_holds_beside_an_end_with_inflow(start, rates):
     assert_allclose(solution[0].sample_probabilities(30), exact, rtol=0, atol=2e-9)
 
 
+def test_selection_does_not_magnify_the_noise_of_release_beyond_a_tight_tolerance():
+    energy = DRIFT + lwf.Mutation(gain=0.167) + lwf.Selection(386)
+    exact = lwf.sample_probabilities(energy, 0, 0.0048, 30, tolerance=1e-10)
+    mirrored = DRIFT + lwf.Mutation(loss=0.167) + lwf.Selection(-386)
+    from_0, from_1 = lwf.solve(energy, 0, [0.0048], 3e-8), lwf.solve(mirrored, 1, [0.0048], 3e-8)
+    assert from_0.stats["methods"] == ["particles"]
+    assert_allclose(from_0[0].sample_probabilities(30), exact, rtol=0, atol=1e-8)
+    assert_allclose(from_1[0].sample_probabilities(30), exact[::-1], rtol=0, atol=1e-8)
+
+
 def test_an_output_that_one_step_cannot_reach_is_reached_in_several():
     failures = []
 
