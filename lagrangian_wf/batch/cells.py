@@ -30,7 +30,7 @@ def decimal_marks(text: str) -> set[str]:
 
 def reads_both_ways(text: str) -> bool:
     """Whether a cell such as 1,500, which `parse` takes as a list, may be meant as one number."""
-    return "," in text and _is_number(text) and _is_list(text)
+    return "," in text and is_number(text) and _is_list(text)
 
 
 def parse(name: str, kind: Kind, text: str, decimal: str | None) -> Any:
@@ -66,13 +66,13 @@ def _number(name: str, text: str, decimal: str | None) -> float:
 def _numbers(name: str, text: str, decimal: str | None) -> list[float]:
     """Spaces or semicolons separate items, and so do commas in a list that has neither."""
     text = text.strip("()[] ")
-    if _is_number(text) and not _is_list(text):
+    if is_number(text) and not _is_list(text):
         return [_number(name, text, decimal)]
     items = re.split(r",? +|; *" if re.search("[ ;]", text) else ",", text)
     return [_number(name, item, decimal) for item in items]
 
 
-def _is_number(text: str) -> bool:
+def is_number(text: str) -> bool:
     return any(form.fullmatch(_tidy(text)) for form in _NUMBER.values())
 
 

@@ -42,6 +42,12 @@ def records(file: TextFile, delimiter: str, skip: int = 0) -> Iterator[tuple[int
                 cells.pop()
             yield line, cells
             first, line = line, skip + reader.line_num + 1
+            if line > first + 1 and any(c.count(delimiter) >= len(record) - 1 > 0 for c in cells):
+                file.doubts.setdefault(
+                    "quote",
+                    f"{file.name}, line {first} opens a quote that runs on to line {line - 1}, so "
+                    "they are read as one row; remove any ditto marks",
+                )
     except csv.Error as error:
         raise file.fault(line, f"{error}; check its quotes, or shorten the cell") from None
     if record:
@@ -95,6 +101,17 @@ class Table:
             is_comment = len(cells) == 1 and cells[0].startswith("#")
             if cells and cells != self.header and not is_comment:
                 yield line, cells
+
+    def misfit(self, cells: list[str]) -> str | None:
+        """Why the cells of a row cannot be matched with the columns, if they cannot."""
+        width = len(self.header)
+        if len(cells) > width:
+            fix = "put quotes around a cell that holds the delimiter"
+        elif len(cells) < width and self._delimiter == " ":
+            fix = "spaces do not show which is empty, so write NA in it"
+        else:
+            return None
+        return f"it has {len(cells)} cells under {width} column names; {fix}"
 
     @cached_property
     def survey(self) -> Survey:

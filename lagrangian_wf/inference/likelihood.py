@@ -67,6 +67,14 @@ class Likelihood:
     def under(self, population: Population, seconds: float = 60.0) -> "Model":
         return Model(self, population, seconds)
 
+    def spans(self) -> Array:
+        """For each locus, the last generation in which it has a sample that is not empty."""
+        spans = np.zeros(self.loci)
+        for design in self.designs:
+            lasts = design.generations[:, None] * (design.sizes[design.codes] > 0)
+            np.maximum.at(spans, design.owners, lasts.max(axis=0))
+        return spans
+
     def shows_one_allele(self) -> np.ndarray:
         """For each locus, whether all its samples hold the same allele alone."""
         seen = np.zeros((2, self.loci), dtype=bool)

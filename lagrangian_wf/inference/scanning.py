@@ -36,6 +36,7 @@ Row = dict[str, Any]
 _TOLERANCE = 3 * TOLERANCE
 _BLOCK = 5000  # Loci. Making the matrices is then a small share of the work.
 _MOST_SAMPLES = 500_000  # In a block, which keeps it to some 100 MB.
+_SPANS = 8  # The loci of a block share one scale for s. It suits spans within this factor.
 _TEST = ("log_likelihood", "null_log_likelihood", "statistic", "p_value")
 
 
@@ -171,6 +172,12 @@ def _fitted(
     population: Any, free: Free, start: Distribution, loci: Sequence[Sequence[TimeSeries]]
 ) -> list[Row]:
     data = Likelihood(loci, start)
+    if (is_short := ((spans := data.spans()) > 0) & (spans < data.until / _SPANS)).any():
+        long, short = (
+            iter(_scanned(population, free, start, list(itertools.compress(loci, chosen))))
+            for chosen in (~is_short, is_short)
+        )
+        return [next(short if is_among else long) for is_among in is_short]
     family = family_of(population, free, data.until)
     if len(family.parameters) > 1:
         result = Fit(list(loci[0]), start, Surface(data, family, TOLERANCE))
@@ -209,18 +216,25 @@ def _fitted(
         rows[i]["warning"] = remark(
             parameter, maxima.estimates[i], (low[i], high[i]), maxima.is_flat[i]
         )
-    # The diffusion is poor, if at all, at the outermost estimates.
-    inside = np.flatnonzero(~is_odd & np.isfinite(maxima.values))
-    for order in (1, -1):
-        for i in inside[maxima.estimates[inside].argsort()][::order]:
-            caveat = caveats.about_likelihood(family.population([maxima.estimates[i]]), 0.0)
-            if not caveat or "warning" in rows[i]:
-                break
-            rows[i]["warning"] = caveat
-    one_allele = np.flatnonzero(data.shows_one_allele()).tolist()
-    for text, concerned in [(family.caveat, range(len(rows))), (ONE_ALLELE, one_allele)]:
-        for i in concerned if text else ():
+
+    def add_warning(indices: Iterable[int], text: str | None) -> None:
+        for i in indices if text else ():
             rows[i]["warning"] = "; ".join(filter(None, [rows[i].get("warning"), text]))
+
+    add_warning(range(len(rows)), family.caveat)
+    add_warning(np.flatnonzero(data.shows_one_allele()), ONE_ALLELE)
+    if poor := family.null and caveats.about_likelihood(family.null, data.until):
+        add_warning(range(len(rows)), poor)
+    else:  # Then the diffusion is poor, if at all, at the outermost estimates.
+        inside = np.flatnonzero(~is_odd & np.isfinite(maxima.values))
+        ordered = inside[maxima.estimates[inside].argsort()].tolist()
+        for end in (0, -1):
+            while ordered and (
+                poor := caveats.about_likelihood(
+                    family.population([maxima.estimates[ordered[end]]]), data.until
+                )
+            ):
+                add_warning([ordered.pop(end)], poor)
     for i in np.flatnonzero(maxima.values == -np.inf):
         rows[i] = {"error": Message(IMPOSSIBLE)}
     for i in np.flatnonzero(failed):

@@ -52,11 +52,8 @@ def read_ages(
         if name not in samples or text.lower() in MISSING:
             continue
         try:
-            if len(cells) > len(names):
-                raise ValueError(
-                    f"it has {len(cells)} cells under {len(names)} column names; put quotes "
-                    "around a cell that holds the delimiter"
-                )
+            if misfit := table.misfit(cells):
+                raise ValueError(misfit)
             age = parse(table.header[places[1]], "number", text, table.survey.decimal)
         except ValueError as error:
             raise file.fault(line, str(error)) from None

@@ -112,7 +112,7 @@ def read_counts(
             raise ValueError(Message(text, argument=Name(name), file=file.name))
         reader = {"long": read_long_table, "wide": read_wide_table, "sync": read_sync}[kind]
         counts = reader(file, sampling)
-    for doubt in (doubt for each in files for doubt in each.doubts.values()):
+    for doubt in [*(doubt for each in files for doubt in each.doubts.values()), *sampling.doubts]:
         warnings.warn(UserWarning(doubt), stacklevel=2)
     return counts
 

@@ -10,10 +10,17 @@ import numpy as np
 
 from lagrangian_wf._base import Array, show
 from lagrangian_wf.batch.cells import Kind
-from lagrangian_wf.batch.tables import DELIMITERS, Table, is_total, plain_name
+from lagrangian_wf.batch.tables import DELIMITERS, Table, plain_name
 from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SAMPLES, Locus, TimeSeries
-from lagrangian_wf.readers.pairs import Pairs, in_blocks, numbers, skip_totals
+from lagrangian_wf.readers.pairs import (
+    Pairs,
+    in_blocks,
+    is_summary,
+    note_hash,
+    numbers,
+    skip_totals,
+)
 from lagrangian_wf.readers.sampling import Counts, Sampling
 from lagrangian_wf.results.cells import read_only
 
@@ -25,6 +32,7 @@ COLUMNS: dict[str, Kind] = {
     "replicate": "text",
     "years_ago": "number",
 }
+_POPULATIONS = {"rep", "replicates", "pop", "population", "treatment"}  # Columns that are not read.
 _LONE_ROW = "it has only one row; check that its name is spelt as in any others"
 
 
@@ -40,18 +48,27 @@ def read_long_table(file: TextFile, sampling: Sampling) -> Counts:
     if len(faults) == len(names):
         raise ValueError(f"no locus of {file.name} can be read; {next(iter(faults.values()))}")
 
-    rows = rows[:, ~np.isin(rows[0], list(faults))]
-    locus, replicate, times, counts, sizes = map(read_only, rows[:, np.lexsort(rows[2::-1])])
-    is_in_years = "years_ago" in places
-    dates = sampling.from_years(times) if is_in_years else sampling.from_generations(times)
+    # A locus with a fault still dates the file, so that mending it changes no other locus.
+    rows = rows[:, ~np.isnan(rows[2])]
+    rows = rows[:, np.lexsort(rows[2::-1])]
+    dated = sampling.from_years if "years_ago" in places else sampling.from_generations
+    dates, is_sound = dated(rows[2]), ~np.isin(rows[0], list(faults))
+    locus, replicate, times, counts, sizes = map(read_only, rows[:, is_sound])
     is_same_series = (np.diff(locus) == 0) & (np.diff(replicate) == 0)
     repeats = np.flatnonzero(is_same_series & (np.diff(times) == 0))
     has_unknown = len(table.header) > len(places)
-    if repeats.size and ("locus" not in places or ("replicate" not in places and has_unknown)):
+    if repeats.size and ("locus" not in places or has_unknown):
         file.doubts["repeats"] = (
             f"{show(names[int(locus[repeats[0]])])} has several rows for one time, which are taken "
             "to be of one locus in one population; if they are not, name the column that tells "
             "them apart locus or replicate"
+        )
+    ignored = _POPULATIONS.intersection(map(plain_name, table.header))
+    if ignored and "replicate" not in places:
+        file.doubts.setdefault(
+            "repeats",
+            f"the column {min(ignored)} is ignored, and all the rows of a locus are taken to be "
+            "from one population; if they are not, name the column replicate",
         )
     # Where each series begins among the rows, and where each locus begins among the series.
     edges = np.flatnonzero(np.concatenate([[True], ~is_same_series, [True]]))
@@ -67,7 +84,7 @@ def read_long_table(file: TextFile, sampling: Sampling) -> Counts:
                 own, counts[first:end], sizes[first:end], sampling.pool, sampling.error
             )
 
-        generations, bounds = read_only(dates.generations), edges.tolist()
+        generations, bounds = read_only(dates.generations[is_sound]), edges.tolist()
         for index, (first, end) in enumerate(pairwise(firsts.tolist())):
             found = tuple(map(series, bounds[first:end], bounds[first + 1 : end + 1]))
             doubt = _LONE_ROW if samples[index] == 1 and found else ""
@@ -111,29 +128,29 @@ def _read(table: Table, places: dict[str, int]) -> tuple[list[str], dict[int, st
     blocks = []
     for block in in_blocks(table, 20 * width):
         labels = {cells[0] or next(filter(None, cells)) for _, cells in block}
-        if totals := set(filter(is_total, labels)):
+        if totals := set(filter(is_summary, labels)):
             is_kept = [next(filter(None, cells)) not in totals for _, cells in block]
             skip_totals(file, block[is_kept.index(False)][0])
             if not (block := list(compress(block, is_kept))):
                 continue
+        if any(label[0] == "#" for label in labels):
+            note_hash(file, next(n for n, cells in block if next(filter(None, cells))[0] == "#"))
         lines, rows = zip(*block, strict=True)
         found = {}
         for row, cells in enumerate(rows):
-            if len(cells) > width:
-                found[row] = (
-                    f"line {lines[row]}: it has {len(cells)} cells under {width} column names; "
-                    "put quotes around a cell that holds the delimiter"
-                )
-            elif len(cells) < width:
+            if len(cells) != width:
+                if misfit := table.misfit(cells):
+                    found[row] = f"line {lines[row]}: {misfit}"
                 cells += [""] * (width - len(cells))
         columns = list(zip(*rows, strict=False))
         cells_of = {"locus": (Path(file.name).stem,) * len(rows), "replicate": ("1",) * len(rows)}
         cells_of |= {name: columns[place] for name, place in places.items()}
         for name in ("locus", "replicate"):
-            if "" in cells_of[name]:
-                line = lines[cells_of[name].index("")]
+            for blank in {"", "."}.intersection(cells_of[name]):
+                line = lines[cells_of[name].index(blank)]
                 raise file.fault(line, f"{name} is empty; give it in every row")
         times, time_faults = numbers(time, cells_of[time], lambda: table.survey.decimal)
+        times[list(found)] = np.nan
         for row in np.flatnonzero(np.isnan(times)).tolist():
             cause = time_faults.get(cells_of[time][row], f"{time} is missing; give a number")
             found.setdefault(row, f"line {lines[row]}: {cause}")

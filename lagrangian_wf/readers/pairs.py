@@ -9,6 +9,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array, show
 from lagrangian_wf.batch.cells import parse
+from lagrangian_wf.batch.tables import is_total
 from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SIZE
 
@@ -24,6 +25,16 @@ def in_blocks(items: Iterable[Item], width: int) -> Iterator[list[Item]]:
     remaining = iter(items)
     while block := list(islice(remaining, _BLOCK // width + 1)):
         yield block
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row so labelled sums up the loci, and is not one."""
+    return is_total(label) or label.lower() in ("mean", "average")
+
+
+def note_hash(file: TextFile, line: int) -> None:
+    text = "begins with #, but holds counts and is read as a locus; delete it if it is not one"
+    file.doubts.setdefault("hash", f"{file.name}, line {line} {text}")
 
 
 def skip_totals(file: TextFile, line: int) -> None:

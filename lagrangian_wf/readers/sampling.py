@@ -38,6 +38,8 @@ class Sampling:
     replicates: Any
     pool: int | None
     error: float
+    doubts: list[str] = attrs.field(factory=list)
+    """What to warn of."""
 
     @classmethod
     def checked(cls, *, pool: Any, error: Any, **given: Any) -> "Sampling":
@@ -76,6 +78,11 @@ class Sampling:
                 f"a sample has the age {ages.min():g}; give years before the present, which count "
                 "back, and not calendar years"
             )
+        if ages.min() < 0:
+            self.doubts.append(
+                f"a sample has the age {ages.min():g}, which is taken to be after 1950; if that "
+                "stands for an unknown age, write NA"
+            )
         oldest = ages.max()
         generations = np.rint((oldest - ages) / self.generation_time)
         ago = float(np.rint(oldest / self.generation_time))
@@ -111,7 +118,9 @@ class Sampling:
                 text = "{argument} has {length} entries, but {found}; give one for each"
                 raise ValueError(Message(text, argument=Name(argument), length=length, found=found))
         dates = self.from_years(times) if name == "years_ago" else self.from_generations(times)
-        if columns > 1 and (np.diff(dates.generations) < 0).all():
+        groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
+        steps = np.concatenate([np.diff(dates.generations[group]) for group in groups])
+        if steps.any() and (steps <= 0).all():
             file.doubts["order"] = Message(
                 "the samples are taken to run from the newest to the oldest, since {generations} "
                 "count forward and {years_ago} count back"
@@ -121,7 +130,6 @@ class Sampling:
                 "samples of the same time are taken to be from one population; if they are not, "
                 "give {replicates}"
             )
-        groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
         return Columns(dates, groups, self.pool, self.error)
 
 

@@ -8,21 +8,22 @@ import numpy as np
 
 from lagrangian_wf._base import show
 from lagrangian_wf.batch.cells import parse
-from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES, is_total
+from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES
 from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SIZE, Locus
-from lagrangian_wf.readers.pairs import in_blocks, skip_totals
+from lagrangian_wf.readers.pairs import in_blocks, is_summary, skip_totals
 from lagrangian_wf.readers.sampling import Columns, Counts, Sampling
 
 POOL = re.compile(r"[0-9]{1,9}+(?::[0-9]{1,9}+){5}")
 _POOLS = re.compile(rf"(?:{POOL.pattern}(?:\t|\Z))++")
-_SITE = re.compile(r"[\d.]:[\d.]+:[\d.]+:|\W\d+\W+[ACGTN]\W+\d")  # Even one with a mistake.
+_SITE = re.compile(r"[\d.]:[\d.]+:[\d.]+:|\W\d+\W+[ACGTN]\W+[\d.-]")  # Even one with a mistake.
 _SEPARATOR = re.compile("[\t,;|]")
 _MASKED = (".:.:.:.:.:.", ".", "-")  # What other programs write for a pool with no reads.
 _BASES = ("A", "T", "C", "G", "N", "a deletion")
 _N = _BASES.index("N")
-# A third allele is more than noise if it has this many reads, and over this share of them.
-_NOISE_READS, _NOISE_SHARE = 3, 0.01
+# A third allele is more than noise if it has this many reads, and over this share of them: in all
+# pools together, or in any one.
+_NOISE_READS, _NOISE_SHARE, _POOL_SHARE = 3, 0.01, 0.1
 
 
 def read_sync(file: TextFile, sampling: Sampling) -> Counts:
@@ -61,7 +62,7 @@ def _sites(file: TextFile) -> Iterator[tuple[int, str]]:
     for line, text in enumerate(map(str.strip, file), 1):
         if not text.strip(',;|"\t ') or text.lstrip('"').startswith("#"):
             continue
-        if is_total(_SEPARATOR.split(text, 1)[0]):
+        if is_summary(_SEPARATOR.split(text, 1)[0]):
             skip_totals(file, line)
         elif not has_begun and not _SITE.search(text):
             titles.add(text)
@@ -97,8 +98,12 @@ def _loci(block: list[tuple[int, str]], pools: int, columns: Columns) -> Iterato
     others[rows, first] = others[rows, second] = 0
     third, depth = others.max(axis=1), totals.sum(axis=1)
 
+    in_pools = reads_of[rows, :, others.argmax(axis=1)] * (third > 0)[:, None]
+    is_local = (in_pools >= _NOISE_READS) & (in_pools > _POOL_SHARE * (sizes + in_pools))
+    is_common = (third >= _NOISE_READS) & (third > _NOISE_SHARE * depth)
+
     doubts = {}
-    for row in np.flatnonzero((third >= _NOISE_READS) & (third > _NOISE_SHARE * depth)).tolist():
+    for row in np.flatnonzero(is_common | is_local.any(axis=1)).tolist():
         doubts[row] = (
             f"a third allele, {_BASES[others[row].argmax()]}, has {third[row]} of {depth[row]} "
             "reads, which are left out"

@@ -8,15 +8,26 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES, is_total, plain_name, records
+from lagrangian_wf.batch.cells import is_number
+from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES, plain_name, records
 from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import Locus
-from lagrangian_wf.readers.pairs import MISSING, Pairs, in_blocks, skip_totals
+from lagrangian_wf.readers.pairs import (
+    MISSING,
+    Pairs,
+    in_blocks,
+    is_summary,
+    note_hash,
+    skip_totals,
+)
 from lagrangian_wf.readers.sampling import Counts, Sampling
 
-_NAMES = ("id", "locus", "snp", "rsid", "name", "site", "marker")
+_NAMES = ("id", "locus", "snp", "rsid", "name", "site", "marker", "gene", "variant")
 _CHROMOSOMES, _POSITIONS = ("chr", "chrom", "chromosome"), ("pos", "position")
-_NUMBER = re.compile(r"[+-]?\d+([.,]\d+)*([eE][+-]?\d+)?")
+_TIMES = ("generation", "generations", "time", "year", "years", "years_ago")  # Of a second header.
+# Words in the name of a column that holds the copies of one allele, and in that of all copies.
+_ALLELE = {"count", "alt", "ref", "derived", "ancestral", "anc", "major", "minor"}
+_ALL = {"size", "total", "depth", "coverage"}
 _FORMS = (
     "give a header of locus, generation, count and size, or else a row for each locus with its "
     "name and then pairs of count and size"
@@ -36,9 +47,11 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
         for line, cells in records(file, delimiter, first):
             if not cells or cells == header or (cells[0][:1] == "#" and not _is_row(cells)):
                 continue
-            if is_total(cells[0]):
+            if is_summary(cells[0]):
                 skip_totals(file, line)
-            else:
+            elif cells[0].lower() not in _TIMES:
+                if cells[0][:1] == "#":
+                    note_hash(file, line)
                 yield line, cells
 
     def name_of(line: int, cells: list[str]) -> str:
@@ -57,6 +70,7 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
     if odd:
         cause = f"{width - lead} columns follow the name of the locus, which are not pairs"
         raise file.fault(first + 1, f"{cause}; {_FORMS}")
+    _check_labels(file, header[len(header) - 2 * samples :] if len(header) >= 2 * samples else [])
     columns = sampling.of_columns(file, samples, "pairs of count and size")
 
     pairs = Pairs(file, samples, lambda: "." if delimiter == "," else None)
@@ -89,6 +103,19 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
     return Counts(file.name, "a wide table", samples, replicates, columns.dates, length, loci)
 
 
+def _check_labels(file: TextFile, labels: list[str]) -> None:
+    """The names are free, but some say that the columns are not pairs of count and size."""
+    for place, label in enumerate(labels):
+        words = set(re.findall("[a-z]+", label.lower()))
+        kind, own, other = ("size", _ALL, _ALLELE) if place % 2 else ("count", _ALLELE, _ALL)
+        if words & other and not words & own:
+            file.doubts.setdefault(
+                "labels",
+                f"the column {label} of {file.name} is read as a {kind}; each sample needs the "
+                "count of one allele, and then its size, which counts both",
+            )
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
     cells = [cell.strip().strip('"') for cell in line.split(delimiter.strip(" ") or None)]
     while cells and not cells[-1]:
@@ -99,7 +126,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _is_row(cells: list[str]) -> bool:
     """Whether it is a locus, even one with a mistake, and not a header or a title."""
     filled = list(filter(None, cells[1:]))
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) or cell.lower() in MISSING for cell in filled)
+    numbers = sum(is_number(cell) or cell.lower() in MISSING for cell in filled)
     return len(cells) > 2 and 2 * numbers >= len(filled) and plain_name(cells[0]) not in _NAMES
 
 
@@ -122,7 +149,12 @@ def _find_rows(file: TextFile, head: list[str]) -> tuple[str, int, list[str]]:
     named = [i for i, cells in enumerate(above) if len(cells) > 2 and _is_header(cells)]
     if not named:
         return delimiter, first, []
-    header = max(reversed(named), key=lambda i: len(above[i]))
+    width = max(len(tables[delimiter][i]) for i in found[delimiter])
+
+    def likeness(i: int) -> tuple[bool, bool, int]:
+        return width - len(above[i]) in (0, 1), plain_name(above[i][0]) in _NAMES, len(above[i])
+
+    header = max(named, key=likeness)  # The first on a tie: a faulty locus must not pass for it.
     return delimiter, header + 1, above[header]
 
 

@@ -94,3 +94,19 @@ def test_bad_arguments_are_refused_before_any_locus_is_read():
         lwf.scan(itertools.count(), POPULATION, free=["gamma"])
     with pytest.raises(TypeError, match="give read_counts"):
         lwf.scan("sites.vcf", POPULATION)
+
+
+def test_a_short_series_gets_its_interval_beside_a_long_one():
+    short, long = lwf.TimeSeries([0, 5], [20, 20], 40), lwf.TimeSeries([0, 20000], [20, 30], 40)
+    population = lwf.Population(size=1e5)
+    rows = list(lwf.scan([short, long, short], population))
+    # Drift is negligible, so 5 s is the difference of two logits, each of variance 1 / 10.
+    for row in rows[::2]:
+        assert (row["s_low"], row["s_high"]) == pytest.approx((-0.175, 0.175), abs=0.003)
+    assert rows[1]["s"] == pytest.approx(lwf.fit(long, population).estimates["s"], rel=0.01)
+
+
+def test_a_later_bottleneck_that_is_too_small_for_the_diffusion_is_warned_of():
+    population = lwf.Population(size=lwf.Steps([0, 40, 45], [5000, 8, 5000]))
+    (row,) = lwf.scan([lwf.TimeSeries([0, 50, 100], [8, 20, 31], 40)], population)
+    assert "a size of 8" in row["warning"]

@@ -217,6 +217,20 @@ def test_a_locus_with_too_many_samples(read):
         ("generation,count,size\n0,1,2\n0,1,2\n", {}, "name the column"),
         (SYNC, {"generations": [5, 5]}, "give replicates"),
         (WIDE, {"generations": [900, 100]}, "from the newest to the oldest"),
+        (
+            "a 1 4 1 4 3 3 2 4\n",
+            {"years_ago": [1990, 1990, 2010, 2010], "generation_time": 1, "replicates": [1, 2] * 2},
+            "from the newest to the oldest",
+        ),
+        ("chrom,locus,replicate,generation,count,size\n2,5,1,0,1,2\n3,5,1,0,1,2\n", {}, "name the"),
+        ("locus,generation,count,size,rep\na,0,1,2,1\na,5,1,2,2\n", {}, "column rep is ignored"),
+        (LONG + "#b,0,2,4\n#b,5,2,4\n", {}, "line 6 begins with #"),
+        (WIDE + "#b\t0\t2\t1\t4\n", TIMES, "line 4 begins with #"),
+        (WIDE + "Mean\t1\t3\t2\t4\n", TIMES, "line 4 is skipped"),
+        ('locus,generation,count,size,note\na,0,1,2,"\na,5,1,2,"\n', {}, "line 2 opens a quote"),
+        (WIDE, {"years_ago": [1000, -9], "generation_time": 25}, "the age -9"),
+        ("ID alt_0 ref_0 alt_9 ref_9\na 4 36 15 25\n", TIMES, "ref_0 of data is read as a size"),
+        ("ID count1 count2 size1 size2\na 4 15 40 40\n", TIMES, "count2 of data is read as a size"),
     ],
 )
 def test_a_likely_slip_is_warned_of(read, text, arguments, message):
@@ -225,10 +239,58 @@ def test_a_likely_slip_is_warned_of(read, text, arguments, message):
 
 
 @pytest.mark.parametrize(
-    "header", ["", "locus\tcount\tsize\tcount\tsize\n", "ID\t0\t0\t10\t10\n", "d1\tn1\td2\tn2\n"]
+    "header",
+    [
+        "",
+        "Gene\t0\t0\t10\t10\n",
+        "ID\td\tn\td\tn\ngeneration\t0\t0\t10\t10\n",
+        "locus\tcount\tsize\tcount\tsize\n",
+        "ID\t0\t0\t10\t10\n",
+        "d1\tn1\td2\tn2\n",
+    ],
 )
 def test_the_header_of_a_wide_table_is_free(read, header):
     assert counts_of(read(header + WIDE.partition("\n")[2], **TIMES)) == COUNTS
+
+
+@pytest.mark.parametrize("header", ["", "ID;d1;n1;d2;n2\n", "what;d1;n1;d2;n2\n"])
+def test_a_first_locus_in_grouped_digits_is_not_taken_for_the_header(read, header):
+    loci = read(header + "a;400;1 000;1 500;2 000\nb;1;4;3;3\n", **TIMES)
+    assert counts_of(loci) == [[[(0, 400, 1000), (10, 1500, 2000)]], COUNTS[0]]
+
+
+@pytest.mark.parametrize(
+    "text", ["what,d,n,d,n\na,ND,ND,ND,ND\nb,1,4,3,3\n", "2L 1 A - -\n" + SYNC.partition("\n")[0]]
+)
+def test_a_first_locus_without_numbers_keeps_its_row(read, text):
+    assert counts_of(read(text, **TIMES))[1:] == COUNTS[:1]
+
+
+def test_a_long_title_is_not_taken_for_the_header(read):
+    title = "Counts of the derived allele at two loci in horses\n"
+    assert counts_of(read(title + WIDE.replace("\t", " "), **TIMES)) == COUNTS
+
+
+def test_a_blank_between_spaces_does_not_shift_the_columns(read):
+    loci = read("locus generation count size depth\na 0 4 40 52\na 50    40 55\nb 0 1 4 9\n")
+    assert "line 3: it has 4 cells under 5 column names" in next(iter(loci)).error
+    with pytest.raises(ValueError, match="line 3: it has 2 cells under 3"):
+        read(VCF, ages="id age latitude\nold 1240 51\nnew      52\n", **DATED)
+
+
+def test_a_fault_in_the_oldest_locus_does_not_move_the_others(read):
+    loci = read("locus,generation,count,size\na,0,2,4\na,10,5,4\nb,10,1,4\nb,20,3,4\n")
+    assert counts_of(loci) == [[], [[(10, 1, 4), (20, 3, 4)]]]
+
+
+def test_sites_without_a_name_are_not_merged(read):
+    with pytest.raises(ValueError, match="line 2: locus is empty"):
+        read(LONG.replace("rs1", "."))
+
+
+def test_a_third_base_that_fills_one_pool_is_warned_of(read):
+    (locus,) = read("2L 5 A 5000:3000:0:0:0:0 5:5:60:0:0:0\n", **TIMES)
+    assert "a third allele, C, has 60 of 8070 reads" in locus.warning
 
 
 def test_a_wide_table_with_positions_and_gaps(read):
