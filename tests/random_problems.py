@@ -134,6 +134,7 @@ def trial(draw, seed, methods=METHODS):
         truths = {i: truth_at(problem, problem.times[i]) for i in watched}
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".* only particles can reach")
         return {method: judged(problem, method, truths) for method in methods}
 
 

@@ -21,6 +21,7 @@ from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Deferred, Entry
 from lagrangian_wf.results.summary import SAMPLE
 from lagrangian_wf.solving.problem import Answer, Problem
+from lagrangian_wf.solving.unresolved import unresolved_error
 
 _CDF_SLACK = 10  # The distribution function is held to this many times the tolerance.
 _BLOCK = 256  # Times whose laws are in memory at once.
@@ -104,7 +105,7 @@ def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) ->
                     grid=fewer, rows=coarse.rows @ fewer.interpolation(fine.grid.nodes)
                 )
             entries: list[Entry] = []
-            error = fine.doubt
+            error = fine.doubt + unresolved_error(problem, fine.grid)
             for powers, block in groups:
                 budget.spend(4 + (block.stop - block.start) / 10, fine.grid.points)
                 expansion = expansion_of(fine.grid, powers)

@@ -9,6 +9,7 @@ answers, if it can.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -66,6 +67,13 @@ def _refined(problem: Problem, runs: Runs, spectral: Callable[[], Answer | None]
         is_blurred = runs.round_off_for(particles) > problem.tolerance
         if (is_blurred or runs.seconds_for(particles) > _LONG_RUN) and (answer := spectral()):
             return answer
+        if (seconds := runs.seconds_for(particles)) > 3 * _LONG_RUN:
+            text = (
+                "{tolerance} is {value:g}, which only particles can reach here, in about "
+                "{seconds:,.0f} s; ten times that tolerance takes a fifth of the time"
+            )
+            slow = Message(text, value=problem.tolerance, seconds=round(seconds, -1))
+            warnings.warn(UserWarning(slow), stacklevel=2)
     rough = runs(fewer)
     rough_rows = summaries_of(rough.entries, problem.margins)
     while True:

@@ -7,6 +7,7 @@ from reference import CASES, energy_of
 from scipy import stats
 
 import lagrangian_wf as lwf
+from lagrangian_wf.genetics.population import evolve_near_the_ends
 from lagrangian_wf.solving import by_cost, by_particles
 
 DRIFT = lwf.Drift()
@@ -127,9 +128,42 @@ def test_a_run_that_would_take_minutes_is_left_to_the_spectral_method():
 def test_particles_go_on_with_a_long_run_that_the_spectral_method_refuses(monkeypatch):
     monkeypatch.setattr(by_particles, "_LONG_RUN", 0)
     assert lwf.solve(DRIFT, 0.3, [0.1]).stats["methods"] == ["spectral"]
-    narrow = lwf.solve(DRIFT, 0.3, [1e-7])
+    with pytest.warns(UserWarning, match="only particles can reach"):
+        narrow = lwf.solve(DRIFT, 0.3, [1e-7], tolerance=1e-7)
     assert narrow.stats["methods"] == ["particles"]
     assert narrow[0].variance == pytest.approx(0.21 * 2e-7, rel=1e-3)
+
+
+def stops_at_1(rate):
+    return DRIFT + lwf.Mutation(gain=lwf.Steps([0, 1], [rate, 0]))
+
+
+@pytest.mark.parametrize(
+    ("energy", "initial", "t", "tolerance"),
+    [
+        (DRIFT, stats.beta(6, 0.3), 2e-4, 0.1),
+        (DRIFT, stats.beta(0.8, 1), 1e-5, 1e-4),
+        (DRIFT, lwf.Distribution.from_histogram([0, 1e-4, 2e-4, 1], [0, 0.02, 0.98]), 1e-6, 1e-2),
+        (DRIFT + lwf.Mutation(gain=0.3), stats.uniform(), 1e-5, 1e-3),
+        (stops_at_1(0.5), 0.3, 1 + 1e-5, 1e-2),
+        (stops_at_1(0.01), 0.3, 1 + 1e-5, 0.1),
+    ],
+)
+def test_detail_that_no_coarse_grid_sees_is_in_the_spectral_estimate(energy, initial, t, tolerance):
+    found = lwf.solve(energy, initial, [t], tolerance, "spectral")
+    (d,), (exact,) = found, lwf.solve(energy, initial, [t], 1e-5, "particles")
+    errors = np.r_[d.lost, d.fixed, d.sample_probabilities(30)]
+    errors -= np.r_[exact.lost, exact.fixed, exact.sample_probabilities(30)]
+    assert np.abs(errors).max() <= found.error_estimate <= tolerance
+
+
+def test_the_mass_under_one_copy_just_after_mutation_begins_is_not_left_to_a_coarse_grid():
+    population = lwf.Population(size=1e6, gain=lwf.Steps([0, 4e6], [0, 2.5e-9]))
+    auto, exact = (
+        evolve_near_the_ends(population, 0.3, [4e6 + 40], tolerance, method)[1]
+        for tolerance, method in [(1e-3, "auto"), (1e-5, "particles")]
+    )
+    assert auto == pytest.approx(exact, abs=1e-3)
 
 
 def test_an_unknown_method_is_refused():
