@@ -32,9 +32,9 @@ MAX_PARTICLES = 200_000  # A run then takes about a minute.
 _FEWEST = 180  # So that the rough run, too, is fine enough for its error to be regular.
 _TYPICAL = 25  # The error is about 5 / N^2, and this margin makes a third run rare.
 _ROUGHER = 3  # The first run has this many times fewer particles than the second.
-# The error falls as N^-2, but rare mutation can slow it to about 1 / N. With this p, the estimate
+# The error falls as N^-2, but rare mutation can slow it to N^-1.1. With this p, the estimate still
 # covers the extrapolation even then.
-_SURE_ORDER = 1.15
+_SURE_ORDER = 1.2
 _LONG_RUN = 10  # Seconds of a typical machine. A run that would take more is not begun lightly.
 _PILOT = 300  # Particles, in a run that only foretells the cost of ten times as many or more.
 _RESERVED = 0.2  # Of the tolerance: how far a law built on use may be from its checked summary.
