@@ -55,6 +55,7 @@ def solve(
     method : {"particles", "spectral", "auto"}
         Moving particles take any model. The spectral method is far quicker for a smooth
         density. "auto" takes whichever it expects to be cheaper, and the other if that fails.
+        Particles that would need over about ten seconds also try the spectral method first.
     given : {"fixed", "lost", "present", "segregating"}, optional
         Count only the histories in which the allele is fixed or lost in the end, or in which it is
         not lost, or neither lost nor fixed, at each output time. The tolerance then holds for
