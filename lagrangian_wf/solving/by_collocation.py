@@ -137,7 +137,8 @@ def _checked(
 ) -> tuple[list[Entry], float]:
     """The fine laws without their dips below 0, and their error.
 
-    That is their difference from the coarse ones, plus what removing the dips has changed.
+    That is their difference from the coarse ones, plus what removing the dips has changed, plus
+    any mass that the series has missed beside an end with inflow.
     """
     margins = problem.margins[block]
     (rough, rough_logs), (raw, logs) = coarse.laws(expansion, block), fine.laws(expansion, block)
@@ -152,6 +153,9 @@ def _checked(
         np.abs(np.diff(summaries, axis=0)).sum(axis=0).max(),
         np.abs(np.diff(cdfs, axis=0)).sum(axis=0).max() / _CDF_SLACK,
     )
+    if len(problem.initial.cells.masses) > 1:  # Soon after a density, the error falls only as K^-2.
+        error *= 2
+    error += np.abs(raw.totals() - 1).max()
     if not error <= problem.tolerance:
         return [], float(error) if error > 0 else math.inf
     if not problem.has_many_times:

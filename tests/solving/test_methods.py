@@ -134,6 +134,9 @@ def test_particles_go_on_with_a_long_run_that_the_spectral_method_refuses(monkey
     assert narrow[0].variance == pytest.approx(0.21 * 2e-7, rel=1e-3)
 
 
+BOTTLENECK = lwf.Drift(lwf.Steps([0, 0.005, 0.0058], [1, 0.054, 2.83]))
+
+
 def stops_at_1(rate):
     return DRIFT + lwf.Mutation(gain=lwf.Steps([0, 1], [rate, 0]))
 
@@ -145,6 +148,13 @@ def stops_at_1(rate):
         (DRIFT, stats.beta(0.8, 1), 1e-5, 1e-4),
         (DRIFT, lwf.Distribution.from_histogram([0, 1e-4, 2e-4, 1], [0, 0.02, 0.98]), 1e-6, 1e-2),
         (DRIFT + lwf.Mutation(gain=0.3), stats.uniform(), 1e-5, 1e-3),
+        (DRIFT + lwf.Selection(2000), lambda x: np.exp(-3 * x), 1.7e-4, 1e-4),
+        (
+            BOTTLENECK + lwf.Selection(268) + lwf.Mutation(0.12, 0.02),
+            stats.beta(1, 3.7),
+            0.0067,
+            0.01,
+        ),
         (stops_at_1(0.5), 0.3, 1 + 1e-5, 1e-2),
         (stops_at_1(0.01), 0.3, 1 + 1e-5, 0.1),
     ],
