@@ -23,6 +23,7 @@ RELEASE = Path(__file__).parent / "release"
 RECORD = json.loads((RELEASE / "interface.json").read_text())
 EXAMPLES = {path.stem: path.read_text() for path in sorted(RELEASE.glob("examples/*.txt"))}
 PAGES = {path.stem: path.read_text("utf-8") for path in sorted(RELEASE.glob("docs/*.txt"))}
+RELEASED_VERSION = "0.1.0"
 REQUIRED, OBJECT = "required", "an object"
 OPERATORS = ("__add__", "__radd__", "__call__", "__getitem__", "__iter__", "__len__")
 
@@ -87,6 +88,8 @@ def parameters(call):
     def default(value):
         if value is inspect.Parameter.empty:
             return REQUIRED
+        if value is lwf.__version__:  # A result records the version that made it, as it always has.
+            return repr(RELEASED_VERSION)
         return repr(value) if isinstance(value, int | float | str | tuple | None) else OBJECT
 
     found = inspect.signature(call).parameters.values()
