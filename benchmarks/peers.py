@@ -21,6 +21,7 @@ from timing import CASES, OUTPUT, best_time, energy_of, publish, table
 import lagrangian_wf as lwf
 
 N, TARGET = 20, 1e-6
+FLOOR = 1e-9  # Of the picture. The spectral method is often far below it on its first grids.
 SLOWEST = 30.0  # Seconds. A dadi run that needs longer counts as this.
 BRIEF = 1.0  # Seconds for the finite volumes, which are only here for the picture.
 # The cheapest (sample, steps) that a two-dimensional search found for moments at the target.
@@ -188,13 +189,13 @@ def work_precision(points):
         for method, found in by_method.items():
             seconds, errors = np.array(sorted(p[:2] for p in found if p.error < np.inf)).T
             front = errors == np.minimum.accumulate(errors)
-            ax.loglog(seconds[front], errors[front], ".-", label=method)
+            ax.loglog(seconds[front], errors[front].clip(FLOOR), ".-", label=method)
         ax.axhline(TARGET, color="grey", linestyle=":")
-        ax.set(title=case, ylim=(1e-9, 1e-1))
+        ax.set(title=case, ylim=(FLOOR / 2, 1e-1))
     spare.legend(*panels[0].get_legend_handles_labels(), loc="center")
     spare.axis("off")
     figure.supxlabel("seconds")
-    figure.supylabel(f"largest error in a sample of {N}")
+    figure.supylabel(f"largest error in a sample of {N}, drawn no lower than {FLOOR:g}")
     return figure
 
 

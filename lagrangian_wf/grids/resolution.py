@@ -212,7 +212,7 @@ def first_agreed(
 ) -> tuple[Answer, float]:
     """The first answer whose error is within `tolerance`, after so many in a row that are.
 
-    Each error is the difference from the grid before.
+    Each error is the difference from the grid before. One above `tolerance` may be a lower bound.
     """
     errors: list[float] = []
     try:
@@ -228,7 +228,9 @@ def first_agreed(
     except ConvergenceError as error:
         reason = str(error)
     closest = min((error for error in errors if tolerance < error < math.inf), default=None)
-    raise ConvergenceError(f"it reached {closest:.1g}, and {reason}" if closest else reason)
+    raise ConvergenceError(
+        f"its error is still {closest:.1g} or more, and {reason}" if closest else reason
+    )
 
 
 def _width_after(width: float, rate: float, duration: float, size: float) -> float:
