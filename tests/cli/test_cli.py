@@ -5,7 +5,6 @@ import io
 import json
 import os
 import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -18,23 +17,11 @@ from scipy.special import eval_jacobi, gammaln
 from scipy.stats import beta
 
 import lagrangian_wf as lwf
-from lagrangian_wf.cli import main
 from lagrangian_wf.cli.output import print_json
 
 COMMAND = [sys.executable, "-m", "lagrangian_wf"]
 NEUTRAL = "evolve --size 1e3 --initial 0.1 --generations 100,500"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a shell and signals")
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, status=0):
-        assert main(shlex.split(line)) == status
-        return capsys.readouterr()
-
-    return command
 
 
 def records(text):

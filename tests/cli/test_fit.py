@@ -4,13 +4,11 @@ import csv
 import io
 import json
 import math
-import shlex
 from pathlib import Path
 
 import pytest
 
 import lagrangian_wf as lwf
-from lagrangian_wf.cli import main
 
 HORSES = "ASIP 0 10 1 22 15 20 12 20 15 36 18 38\nMC1R 0 10 0 22 1 20 6 20 13 36 24 38\n"
 AGES = "horses.txt --years-ago 20000,13100,3700,2800,1100,500 --generation-time 5"
@@ -22,16 +20,9 @@ FITS = {
 }
 
 
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("horses.txt").write_text(HORSES)
-
-    def command(line, status=0):
-        assert main(shlex.split(line)) == status
-        return capsys.readouterr()
-
-    return command
+@pytest.fixture(autouse=True)
+def _horses(tmp_path):
+    (tmp_path / "horses.txt").write_text(HORSES)
 
 
 def records(text):
