@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ from lagrangian_wf.solving.unresolved import unresolved_error
 
 _CDF_SLACK = 10  # The distribution function is held to this many times the tolerance.
 _BLOCK = 256  # Times whose laws are in memory at once.
+
+Fallback = Callable[[], Answer | None]
 
 
 class Rows(NamedTuple):
@@ -62,6 +64,19 @@ def by_collocation(problem: Problem, budget: Budget) -> Answer:
         raise ConvergenceError(
             Message(text, value=problem.tolerance, reason=str(error), other=other)
         ) from None
+
+
+def spectral_fallback(problem: Problem) -> Fallback:
+    """A call that gives the spectral answer or None. A failure takes seconds, so it tries once."""
+
+    @cache
+    def attempt() -> Answer | None:
+        try:
+            return None if problem.weighted else by_collocation(problem, Budget())
+        except ConvergenceError:
+            return None
+
+    return attempt
 
 
 def _rows(problem: Problem, solver: Collocation) -> Rows:

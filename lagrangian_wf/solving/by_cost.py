@@ -7,7 +7,12 @@ import numpy as np
 
 from lagrangian_wf._base import ConvergenceError
 from lagrangian_wf.grids.exponential import Budget, product_seconds
-from lagrangian_wf.solving.by_collocation import by_collocation, grids_for, points_for_law
+from lagrangian_wf.solving.by_collocation import (
+    by_collocation,
+    grids_for,
+    points_for_law,
+    spectral_fallback,
+)
 from lagrangian_wf.solving.by_particles import by_particles, particles_for
 from lagrangian_wf.solving.problem import Answer, Problem, interleaved
 
@@ -15,24 +20,30 @@ _BROAD = 64  # A law that so many points can hold is cheap for collocation.
 
 
 def by_cost(problem: Problem) -> Answer:
-    seconds = _particle_seconds(problem)
+    seconds, spectral = _particle_seconds(problem), spectral_fallback(problem)
     if _collocation_seconds(problem) < seconds:
+        budget = Budget(seconds)
         try:
-            return by_collocation(problem, Budget(seconds))
+            return by_collocation(problem, budget)
         except ConvergenceError:
-            pass
+            # Another try helps only if this one ran out of less than the usual budget.
+            if budget.seconds >= 0 or seconds >= Budget().seconds:
+                spectral = _no_answer
     # The law may be too narrow for collocation only at first, where particles have little to do.
     elif (early := narrow_times(problem)).any() and not early.all():
         first, rest = problem.at(problem.times[early]), problem.at(problem.times[~early])
         if _particle_seconds(first) + _collocation_seconds(rest) < seconds:
             return interleaved(early, by_cost(first), by_cost(rest))
     try:
-        return by_particles(problem)
-    except ConvergenceError as failure:
-        try:
-            return by_collocation(problem, Budget())
-        except ConvergenceError:
-            raise failure from None
+        return by_particles(problem, spectral)
+    except ConvergenceError:
+        if answer := spectral():
+            return answer
+        raise
+
+
+def _no_answer() -> None:
+    return None
 
 
 def narrow_times(problem: Problem, points: int = _BROAD) -> np.ndarray:

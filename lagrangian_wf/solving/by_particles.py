@@ -10,21 +10,19 @@ answers, if it can.
 
 import math
 import warnings
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 
 import attrs
 import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message
-from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.results.assembly import corrected
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.extrapolation import extrapolated_shape, extrapolated_summaries
 from lagrangian_wf.results.solution import Deferred, Entry, distribution_of, summaries_of
 from lagrangian_wf.results.summary import summary_of
-from lagrangian_wf.solving.by_collocation import by_collocation
+from lagrangian_wf.solving.by_collocation import Fallback, spectral_fallback
 from lagrangian_wf.solving.particle_runs import Runs
 from lagrangian_wf.solving.problem import Answer, Problem
 
@@ -44,10 +42,10 @@ def particles_for(tolerance: float) -> int:
     return max(round(math.sqrt(_TYPICAL / tolerance)), _FEWEST)
 
 
-def by_particles(problem: Problem) -> Answer:
+def by_particles(problem: Problem, spectral: Fallback | None = None) -> Answer:
     runs = Runs(problem, problem.margin if problem.has_many_times else None)
     runs.check_strength()
-    spectral = cache(partial(_spectral_answer, problem))
+    spectral = spectral or spectral_fallback(problem)
     try:
         return _refined(problem, runs, spectral)
     except ConvergenceError:
@@ -57,7 +55,7 @@ def by_particles(problem: Problem) -> Answer:
         raise
 
 
-def _refined(problem: Problem, runs: Runs, spectral: Callable[[], Answer | None]) -> Answer:
+def _refined(problem: Problem, runs: Runs, spectral: Fallback) -> Answer:
     """Finer runs until two agree, or `spectral()` in place of a long one."""
     reserve = _RESERVED * problem.tolerance if problem.has_many_times else 0.0
     particles = particles_for(problem.tolerance - 2 * reserve)
@@ -113,13 +111,6 @@ def _refined(problem: Problem, runs: Runs, spectral: Callable[[], Answer | None]
             entries.append(d if is_near else entry)
     runs.work["particles"] = particles if "particles" in fine.methods or runs.work["steps"] else 0
     return Answer(entries, fine.methods, error, runs.work)
-
-
-def _spectral_answer(problem: Problem) -> Answer | None:
-    try:
-        return None if problem.weighted else by_collocation(problem, Budget())
-    except ConvergenceError:
-        return None
 
 
 @attrs.frozen(eq=False)

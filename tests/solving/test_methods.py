@@ -1,5 +1,7 @@
 """`method="spectral"` and `method="auto"`, against the reference cases and theory."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,7 +10,7 @@ from scipy import stats
 
 import lagrangian_wf as lwf
 from lagrangian_wf.genetics.population import evolve_near_the_ends
-from lagrangian_wf.solving import by_cost, by_particles
+from lagrangian_wf.solving import by_collocation, by_cost, by_particles
 
 DRIFT = lwf.Drift()
 
@@ -109,12 +111,25 @@ def test_auto_leaves_only_the_early_narrow_laws_to_particles():
 
 
 def test_auto_falls_back_on_spectral_when_particles_fail(monkeypatch):
-    def fail(_):
+    def fail(*_):
         raise lwf.ConvergenceError("no")
 
     monkeypatch.setattr(by_cost, "by_particles", fail)
     monkeypatch.setattr(by_cost, "_particle_seconds", lambda _: 0.0)
     assert lwf.solve(DRIFT, 0.3, [0.1], method="auto").stats["methods"] == ["spectral"]
+
+
+@pytest.mark.parametrize("spectral_seconds", [0, np.inf], ids=["spectral first", "particles first"])
+def test_auto_does_not_repeat_a_spectral_try_that_failed(monkeypatch, spectral_seconds):
+    failure = mock.Mock(side_effect=lwf.ConvergenceError("there is no finer grid"))
+    monkeypatch.setattr(by_collocation, "agreed_laws", failure)
+    monkeypatch.setattr(by_cost, "_collocation_seconds", lambda _: spectral_seconds)
+    monkeypatch.setattr(by_particles, "_LONG_RUN", 0)
+    monkeypatch.setattr(by_particles, "_TYPICAL", 0.1)
+    monkeypatch.setattr(by_particles, "MAX_PARTICLES", 200)
+    with pytest.raises(lwf.ConvergenceError, match="with 180 particles"):
+        lwf.solve(DRIFT, 0.4, [0.3], method="auto")
+    assert failure.call_count == 1
 
 
 def test_a_run_that_would_take_minutes_is_left_to_the_spectral_method():

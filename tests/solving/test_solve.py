@@ -260,7 +260,7 @@ def test_a_light_tail_left_by_a_slow_phase_starts_particles_again():
 def test_a_tolerance_out_of_reach_raises_with_what_was_reached(monkeypatch):
     monkeypatch.setattr(solving, "MAX_PARTICLES", 200)
     monkeypatch.setattr(solving, "_TYPICAL", 0.1)
-    monkeypatch.setattr(solving, "_spectral_answer", lambda _: None)
+    monkeypatch.setattr(solving, "spectral_fallback", lambda _: lambda: None)
     with pytest.raises(lwf.ConvergenceError, match=r"tolerance is 1e-05.*still about \d"):
         lwf.solve(DRIFT, 0.4, [0.3])
 
