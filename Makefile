@@ -20,7 +20,8 @@ docs: .venv/has-docs
 	@echo "Open site/index.html, or run $(BIN)/mkdocs serve to search it too."
 
 stress: .venv/has-core
-	$(BIN)/python benchmarks/random_models.py --soft-sweeps --models 300
+	$(BIN)/python benchmarks/random_models.py --kind soft-sweeps --models 300
+	$(BIN)/python benchmarks/random_models.py --kind long-leaks --models 300
 	$(BIN)/python benchmarks/random_models.py
 	$(BIN)/python benchmarks/random_series.py
 

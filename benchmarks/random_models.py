@@ -15,19 +15,24 @@ from timing import random_problems, table
 
 METHODS, trial = random_problems.METHODS, random_problems.trial
 LONGEST = random_problems.LONGEST
+KINDS = {
+    "any": random_problems.random_problem,
+    "soft-sweeps": random_problems.soft_sweep,
+    "long-leaks": random_problems.long_leak,
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=3000)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--soft-sweeps", action="store_true", help="start at an end, with mutation")
+    parser.add_argument("--kind", default="any", choices=KINDS)
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--verbose", action="store_true", help="print the outcome of each")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.models)
-    draw = random_problems.soft_sweep if options.soft_sweeps else random_problems.random_problem
+    draw = KINDS[options.kind]
     trials = []
     with ProcessPoolExecutor(options.workers) as pool:
         for seed, found in zip(

@@ -109,6 +109,16 @@ def soft_sweep(seed):
     return Problem(energy, float(end), random_times(rng, until), random_tolerance(rng))
 
 
+def long_leak(seed):
+    """Rare mutation feeds a sweep for many crossing times, while the model keeps changing."""
+    rng = np.random.default_rng(seed)
+    until, gamma = log_uniform(rng, 1, 10), log_uniform(rng, 3, 30)
+    energy = lwf.Drift(changing(rng, 1.0, until, steps=0.6, smooth=0))
+    energy += lwf.Selection(changing(rng, gamma, until, 0.2, 0.8), rng.uniform(0.5, 3))
+    energy += lwf.Mutation(log_uniform(rng, 3e-6, 1e-3), log_uniform(rng, 0.05, 1))
+    return Problem(energy, rng.uniform(0.01, 0.2), np.array([until]), log_uniform(rng, 1e-5, 1e-3))
+
+
 def truth_at(problem, t):
     """(lost, fixed, mean, sample), with nan for whatever collocation cannot give."""
     energy, initial, _, tolerance = problem

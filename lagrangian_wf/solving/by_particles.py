@@ -4,6 +4,9 @@ Let D be the difference between the summaries of two runs, whose particles diffe
 If the error falls at least as N^-p, the fine run is within D / (r^p - 1) of the truth. So is any
 law that lies within D / (r^2 - 1) of the extrapolated summary, as each law returned here does.
 
+In a run of many steps their errors can add up to cancel those of space, so that two runs agree by
+chance. A third, coarser run then has to bear D out.
+
 At a tight tolerance particles can take minutes, or run out of digits. The spectral method then
 answers, if it can.
 """
@@ -30,9 +33,11 @@ MAX_PARTICLES = 200_000  # A run then takes about a minute.
 _FEWEST = 180  # So that the rough run, too, is fine enough for its error to be regular.
 _TYPICAL = 25  # The error is about 5 / N^2, and this margin makes a third run rare.
 _ROUGHER = 3  # The first run has this many times fewer particles than the second.
+_THIRD_RUN = 0.6  # Of the first run's particles: far enough for its steps to err in their own way.
 # The error falls as N^-2, but rare mutation can slow it to N^-1.1. With this p, the estimate still
 # covers the extrapolation even then.
 _SURE_ORDER = 1.2
+_LEAK_ORDER = 0.8  # In its place, where particles carry mass that trickles from an end for long.
 _LONG_RUN = 10  # Seconds of a typical machine. A run that would take more is not begun lightly.
 _PILOT = 300  # Particles, in a run that only foretells the cost of ten times as many or more.
 _RESERVED = 0.2  # Of the tolerance: how far a law built on use may be from its checked summary.
@@ -74,12 +79,16 @@ def _refined(problem: Problem, runs: Runs, spectral: Fallback) -> Answer:
             warnings.warn(UserWarning(slow), stacklevel=2)
     rough = runs(fewer)
     rough_rows = summaries_of(rough.entries, problem.margins)
+    order = _LEAK_ORDER if runs.carry_a_leak() else _SURE_ORDER
     while True:
         if runs.seconds_for(particles) > _LONG_RUN and (answer := spectral()):
             return answer
         fine, ratio = runs(particles), particles / fewer
         rows = summaries_of(fine.entries, problem.margins)
-        errors = np.abs(rows - rough_rows).max(axis=1) / (ratio**_SURE_ORDER - 1)
+        errors = np.abs(rows - rough_rows).max(axis=1) / (ratio**order - 1)
+        if errors.max() + reserve <= problem.tolerance < runs.sum_of_step_errors():
+            expected = _expected_differences(runs, rows, particles, fewer)
+            errors = np.maximum(errors, expected / (ratio**order - 1))
         error = float(errors.max()) + reserve
         if error <= problem.tolerance:
             break
@@ -111,6 +120,13 @@ def _refined(problem: Problem, runs: Runs, spectral: Fallback) -> Answer:
             entries.append(d if is_near else entry)
     runs.work["particles"] = particles if "particles" in fine.methods or runs.work["steps"] else 0
     return Answer(entries, fine.methods, error, runs.work)
+
+
+def _expected_differences(runs: Runs, rows: Array, particles: int, fewer: int) -> Array:
+    """D at each time, as a third run foretells it if the error falls as N^-2."""
+    fewest, ratio = round(_THIRD_RUN * min(fewer, particles / _ROUGHER)), particles / fewer
+    differences = np.abs(rows - summaries_of(runs(fewest).entries, runs.problem.margins))
+    return differences.max(axis=1) * (ratio**2 - 1) / ((particles / fewest) ** 2 - 1)
 
 
 @attrs.frozen(eq=False)

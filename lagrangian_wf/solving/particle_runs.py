@@ -31,6 +31,9 @@ from lagrangian_wf.solving.problem import Problem
 MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the fixation threshold.
 _NODES_PER_PARTICLE = 8  # Makes the long-time solver about as accurate as the particles.
 _SLOW_CHANGE = 4  # A model changes slowly if each rise or fall takes this many crossing times.
+# With size * rate under this, mass leaks from an end through a stretch that holds almost none. Two
+# runs of particles can miss the same share of that, so the long-time solver takes over early.
+_RARE_INFLOW = 0.1
 _RAMP_GAPS = 4  # A jump in x is spread over about this many gaps between particles.
 _PARTICLE_SECONDS = 8e-8  # What a particle costs in one Newton iteration, on a typical machine.
 _SHARES = np.array([0.01, 0.13, 0.37, 0.61, 0.83, 0.99])  # Of a run: in step with no season.
@@ -68,6 +71,20 @@ class Runs:
         counted = work["newton_iterations"] + work["steps"] + 300 * work["slow_phases"]
         iterations = counted * (particles / fewer) ** 0.35
         return float(_PARTICLE_SECONDS * particles * (iterations + 3 * len(self.problem.times)))
+
+    def sum_of_step_errors(self) -> float:
+        """What the steps of the last run were allowed, together. Most models soon forget them."""
+        particles, work = self._last
+        stops = len(self.problem.events.jumps)
+        return work["steps"] * balanced_stepper(particles, self.problem.until, stops).tolerance
+
+    def carry_a_leak(self) -> bool:
+        """Whether particles are left with rare inflow for longer than before one handover."""
+        energy, until = self.problem.energy, self.problem.until
+        moments = [t for t in (until * _SHARES).tolist() if _leaks(energy, t)]
+        for begin, handover, end, is_steady in self._long_stretches:
+            moments = [t for t in moments if not (begin if is_steady else handover) <= t < end]
+        return until / len(_SHARES) * sum(1 / crossing_time(energy, t) for t in moments) > CROSSINGS
 
     def round_off_for(self, particles: int) -> float:
         """A bound on the error from inflow at 1, where more particles need a wider threshold.
@@ -171,10 +188,9 @@ class Runs:
             ).any():
                 continue
             pieces = len(events.between(begin, end).extrema) + 1
-            if (
-                crossings > _SLOW_CHANGE * (3 + pieces)
-                and (s := stretch(begin, end, False)).handover < end
-            ):
+            has_leak = any(_leaks(energy, t) for t in moments)
+            enough = pieces if has_leak else _SLOW_CHANGE * (3 + pieces)
+            if crossings > enough and (s := stretch(begin, end, False)).handover < end:
                 slow.append(s)
         return sorted(steady + slow)
 
@@ -195,3 +211,7 @@ class Runs:
         entries = loop.entries(self.margin, progress=True)
         self.work.update(loop.first.work)
         return entries
+
+
+def _leaks(energy: EnergyFunctional, t: float) -> bool:
+    return any(0 < power < _RARE_INFLOW for power in energy.powers(t))

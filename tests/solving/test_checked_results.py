@@ -8,10 +8,10 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from random_problems import random_problem, soft_sweep, trial
+from random_problems import long_leak, random_problem, soft_sweep, trial
 
 import lagrangian_wf as lwf
-from lagrangian_wf.solving import by_particles
+from lagrangian_wf.solving import by_particles, particle_runs
 
 DRIFT = lwf.Drift()
 METHODS = ["particles", "spectral", "auto"]
@@ -46,13 +46,49 @@ def test_a_soft_sweep_is_within_its_own_estimate(solved, index, right, digits, m
 
 
 @pytest.mark.parametrize(
-    ("draw", "seeds"), [(random_problem, range(400, 416)), (soft_sweep, range(12))]
+    ("draw", "seeds"),
+    [(random_problem, range(400, 416)), (soft_sweep, range(12)), (long_leak, range(4))],
 )
 def test_a_seeded_share_of_the_random_models(draw, seeds):
     quick = [seed for seed in seeds if draw(seed).tolerance > 5e-6 and len(draw(seed).times) < 200]
     outcomes = [o for seed in quick for o in trial(draw, seed, ["particles", "auto"]).values()]
     assert [o for o in outcomes if o.fault or o.raised] == []
     assert sum(o.error is not None for o in outcomes) >= len(seeds)
+
+
+LEAKS = {
+    "selection that grows": (
+        DRIFT
+        + lwf.Selection(lambda t: 24.675 * np.exp(0.14125 * t), h=1.4308)
+        + lwf.Mutation(8.206e-5, 0.15596),
+        0.07159,
+        [3.9247],
+        1.451e-4,
+    ),
+    "selection that fades, and two jumps": (
+        lwf.Drift(lwf.Steps([0, 1.77037, 2.43613], [1, 2.49601, 1.51415]))
+        + lwf.Selection(lambda t: 22.7486 * np.exp(-0.08232 * t), h=1.81643)
+        + lwf.Mutation(6.4688e-4, 0.2478),
+        0.06131,
+        [3.28867],
+        7.963e-4,
+    ),
+    "errors of time and space that cancel": random_problem(2895),
+}
+
+
+@pytest.mark.parametrize("name", LEAKS)
+def test_two_runs_do_not_agree_on_missing_a_leak(name):
+    energy, start, times, tolerance = LEAKS[name]
+    exact = lwf.sample_probabilities(energy, start, times[0], 30, tolerance / 10)
+    found = lwf.solve(energy, start, times, tolerance)[0].sample_probabilities(30)
+    assert_allclose(found, exact, rtol=0, atol=tolerance)
+
+
+def test_a_third_run_sees_through_a_chance_agreement(monkeypatch):
+    """With the leak left to them, 527 and 1581 particles are both off by over 3e-5."""
+    monkeypatch.setattr(particle_runs, "_RARE_INFLOW", 0)
+    test_two_runs_do_not_agree_on_missing_a_leak("errors of time and space that cancel")
 
 
 @pytest.mark.parametrize(("start", "rates"), [(3e-6, (0.19, 0)), (1 - 1.8e-6, (0, 0.168))])
