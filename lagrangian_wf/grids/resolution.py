@@ -1,10 +1,9 @@
 """Which grids to try for a model, and when their answers agree well enough."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import dropwhile
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,13 +16,10 @@ from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import Timeline, just_before
 from lagrangian_wf.model.velocity import PROBES
 
-Answer = TypeVar("Answer")
-
 # Each has about a quarter more points than the last. The finest takes seconds.
 POINTS = (8, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200, 256, 320, 400, 512, 640, 800,
           1024)  # fmt: skip
 MAX_TIME = 1e9  # Beyond it, round-off can empty a state that should last, on every grid alike.
-_PATIENCE = 3  # Grids in a row that do no better, after which round-off has the upper hand.
 _SAMPLE_TIMES = 32  # Of a model that changes smoothly, and at least two in each monotone piece.
 _ROUND_OFF = 1e-13  # Of an interpolant or a time step, against its largest value.
 _LEAK = 1e-14  # The round-off of a run, for each time that its forces could cross [0, 1].
@@ -205,32 +201,6 @@ class Survey:
 def layer_for(fewest: float) -> float:
     """The layer of a stretched grid, in place of a plain one of K points, which holds 12 / K^2."""
     return 4.0 ** round(math.log(min(100 / fewest**2, 0.25), 4))
-
-
-def first_agreed(
-    answers: Iterable[tuple[Answer, float]], tolerance: float, needed: int
-) -> tuple[Answer, float]:
-    """The first answer whose error is within `tolerance`, after so many in a row that are.
-
-    Each error is the difference from the grid before. One above `tolerance` may be a lower bound.
-    """
-    errors: list[float] = []
-    try:
-        with np.errstate(over="ignore", invalid="ignore"):  # Too coarse a grid can be unstable.
-            for answer, error in answers:
-                errors.append(error if error >= 0 else math.inf)
-                if len(errors) >= needed and max(errors[-needed:]) <= tolerance:
-                    return answer, max(errors[-needed:])
-                is_stuck = len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > min(errors)
-                if is_stuck and min(errors) < 1e-4:
-                    raise ConvergenceError("finer grids only add round-off")
-        reason = "there is no finer grid"
-    except ConvergenceError as error:
-        reason = str(error)
-    closest = min((error for error in errors if tolerance < error < math.inf), default=None)
-    raise ConvergenceError(
-        f"its error is still {closest:.1g} or more, and {reason}" if closest else reason
-    )
 
 
 def _width_after(width: float, rate: float, duration: float, size: float) -> float:

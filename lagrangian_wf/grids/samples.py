@@ -8,11 +8,12 @@ import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError, count, frequencies, number
 from lagrangian_wf._messages import Message
+from lagrangian_wf._refinement import refine
 from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
-from lagrangian_wf.grids.resolution import MAX_TIME, Survey, first_agreed
+from lagrangian_wf.grids.resolution import MAX_TIME, Survey
 from lagrangian_wf.model.energy import Term, as_energy
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
@@ -80,7 +81,7 @@ def sample_probabilities(
     try:
         grids = survey.grids(survey.points_for_layers(n, np.array([time]), tolerance), tolerance)
         answers = checked(survey.solvers(grids, tolerance, Budget()))
-        return first_agreed(answers, tolerance, survey.agreements_needed(tolerance))[0]
+        return refine(answers, tolerance, survey.agreements_needed(tolerance))[0]
     except ConvergenceError as error:
         text = (
             "sample_probabilities cannot reach the {tolerance} {value:g}: {reason}. "

@@ -11,11 +11,12 @@ import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Name
+from lagrangian_wf._refinement import refine
 from lagrangian_wf.grids.chebyshev import Grid, grid_of
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.expansion import Expansion, Laws, expansion_of
 from lagrangian_wf.grids.exponential import Budget
-from lagrangian_wf.grids.resolution import MAX_TIME, first_agreed
+from lagrangian_wf.grids.resolution import MAX_TIME
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Deferred, Entry
@@ -131,7 +132,7 @@ def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) ->
             yield (fine, entries), error
 
     needed = problem.survey.agreements_needed(problem.tolerance)
-    (fine, entries), error = first_agreed(compared(), problem.tolerance, needed)
+    (fine, entries), error = refine(compared(), problem.tolerance, needed)
     work = Counter(points=fine.grid.points, exponentials=budget.exponentials)
     return Answer(entries, ["spectral"] * len(entries), error, work)
 

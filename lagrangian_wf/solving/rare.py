@@ -12,12 +12,13 @@ from typing import TypeVar
 import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._refinement import refine
 from lagrangian_wf.grids.chebyshev import grid_of
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.differences import Differences, local_solvers
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.forward_backward import Evidence, Passes
-from lagrangian_wf.grids.resolution import MAX_TIME, POINTS, Survey, first_agreed, layer_for
+from lagrangian_wf.grids.resolution import MAX_TIME, POINTS, Survey, layer_for
 from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.results.summary import SAMPLE, integrands
 from lagrangian_wf.solving.by_collocation import Rows, agreed_laws, points_for_law
@@ -59,7 +60,7 @@ def first_on_any_grid(
     for solvers, _ in families(survey, fewest, tolerance):
         compared = ((b[0], np.abs(a[1] - b[1]).max()) for a, b in pairwise(map(work, solvers)))
         try:
-            return first_agreed(compared, tolerance, 1)
+            return refine(compared, tolerance, 1)
         except ConvergenceError as error:
             failure = error
     raise failure

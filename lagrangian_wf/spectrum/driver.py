@@ -7,8 +7,9 @@ import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError, count, non_negative, number
 from lagrangian_wf._messages import Message, Time
+from lagrangian_wf._refinement import refine
 from lagrangian_wf._threads import one_blas_thread
-from lagrangian_wf.grids.resolution import MAX_TIME, Survey, first_agreed
+from lagrangian_wf.grids.resolution import MAX_TIME, Survey
 from lagrangian_wf.model.energy import Term, as_energy
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.spectrum import by_chain, by_collocation
@@ -62,7 +63,7 @@ def frequency_spectrum(
     for method in (by_collocation, by_chain):
         try:
             checked = _compared(method.spectra(survey, n, time, tolerance))
-            return theta * np.concatenate([[0], first_agreed(checked, tolerance, 1)[0], [0]])
+            return theta * np.concatenate([[0], refine(checked, tolerance, 1)[0], [0]])
         except ConvergenceError as error:
             reasons.append(str(error))
     text = (
