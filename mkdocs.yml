@@ -17,6 +17,7 @@ nav:
       - theory.md
       - command-line.md
       - scans.md
+      - files.md
       - storage.md
       - extending.md
       - limits.md

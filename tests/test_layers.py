@@ -14,6 +14,7 @@ ROOT = Path(lwf.__file__).parent
 # From the bottom up, as in docs/architecture.md. The longest name that fits gives a module's layer.
 LAYERS = [
     ["_base", "_files", "_messages", "_panels", "_refinement", "_threads", "_version"],
+    ["_workers", "tables"],
     ["model", "results"],
     ["theory"],
     ["grids"],
@@ -22,7 +23,8 @@ LAYERS = [
     ["particles.loop", "particles.solver"],
     ["solving", "spectrum"],
     ["genetics"],
-    ["baselines", "batch", "inference", "paper", "plot", "readers", "testing"],
+    ["baselines", "inference", "paper", "plot", "readers", "testing"],
+    ["batch"],
     ["__init__"],
     ["cli"],
     ["__main__"],

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from lagrangian_wf._threads import one_blas_thread
-from lagrangian_wf.batch.workers import map_in_order
+from lagrangian_wf._workers import map_in_order
 from lagrangian_wf.genetics.chain import run_chain
 
 

@@ -1,1 +1,1 @@
-"""Many populations at once: reading a table of them, and sharing out the work."""
+"""Many populations at once, one for each row of a table."""

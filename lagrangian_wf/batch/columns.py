@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 
 from lagrangian_wf._base import show
-from lagrangian_wf.batch.tables import plain_name
 from lagrangian_wf.genetics.settings import SETTINGS
+from lagrangian_wf.tables.table import plain_name
 
 _OTHER_NAMES = {
     "n": "size", "ne": "size", "selection": "s", "gamma": "s", "dominance": "h", "mu": "gain",

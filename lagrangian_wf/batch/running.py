@@ -16,13 +16,13 @@ from tqdm import tqdm
 
 from lagrangian_wf._base import ConvergenceError, output_times, show
 from lagrangian_wf._messages import Message, Name, message_of
-from lagrangian_wf.batch.cells import parse
+from lagrangian_wf._workers import map_in_order
 from lagrangian_wf.batch.columns import doubts, setting_of
-from lagrangian_wf.batch.tables import Table
-from lagrangian_wf.batch.text import TextFile
-from lagrangian_wf.batch.workers import map_in_order
 from lagrangian_wf.genetics.population import collecting_caveats
 from lagrangian_wf.genetics.settings import SETTINGS, Run
+from lagrangian_wf.tables.cells import parse
+from lagrangian_wf.tables.table import Table
+from lagrangian_wf.tables.text import TextFile
 
 Row = dict[Any, Any]
 

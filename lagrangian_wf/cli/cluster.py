@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from lagrangian_wf.batch.workers import available_cores
+from lagrangian_wf._workers import available_cores
 
 
 @contextmanager

@@ -13,7 +13,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, invalid, message_of
-from lagrangian_wf.batch.workers import map_in_order
+from lagrangian_wf._workers import map_in_order
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.population import Population, warn
 from lagrangian_wf.inference.fitting import DROP, TOLERANCE, Fit

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from lagrangian_wf._base import show
 from lagrangian_wf._messages import Message, Name
-from lagrangian_wf.batch.cells import Kind, parse
-from lagrangian_wf.batch.tables import DELIMITERS, NoHeaderError, Table, plain_name
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.readers.pairs import MISSING
+from lagrangian_wf.tables.cells import Kind, parse
+from lagrangian_wf.tables.table import DELIMITERS, NoHeaderError, Table, plain_name
+from lagrangian_wf.tables.text import TextFile
 
 # The columns that are looked for, if none is named.
 _USUAL = {"id_column": ("id", "sample", "sample_id"), "age_column": ("age", "years_ago")}

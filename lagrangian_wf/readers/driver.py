@@ -9,14 +9,14 @@ from itertools import islice
 from numpy.typing import ArrayLike
 
 from lagrangian_wf._messages import Message, Name, invalid
-from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES, plain_name
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.readers.ages import read_ages
 from lagrangian_wf.readers.long_table import COLUMNS, read_long_table
 from lagrangian_wf.readers.sampling import Counts, Sampling
 from lagrangian_wf.readers.sync import POOL, read_sync
 from lagrangian_wf.readers.vcf import BCF_MAGIC, read_vcf
 from lagrangian_wf.readers.wide_table import read_wide_table
+from lagrangian_wf.tables.table import DELIMITERS, HEADER_LINES, plain_name
+from lagrangian_wf.tables.text import TextFile
 
 MAX_LINE = 10_000_000  # Characters: a VCF of 100,000 samples, with several fields for each.
 _VCF_HEADER = re.compile(r"\W*(##fileformat=VCF|#CHROM\W+POS\W+ID\W+REF\W+ALT\W+QUAL)", re.I)

@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 
 from lagrangian_wf._base import Array, show
-from lagrangian_wf.batch.cells import Kind
-from lagrangian_wf.batch.tables import DELIMITERS, Table, plain_name
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SAMPLES, Locus, TimeSeries
 from lagrangian_wf.readers.pairs import (
     Pairs,
@@ -23,6 +20,9 @@ from lagrangian_wf.readers.pairs import (
 )
 from lagrangian_wf.readers.sampling import Counts, Sampling
 from lagrangian_wf.results.cells import read_only
+from lagrangian_wf.tables.cells import Kind
+from lagrangian_wf.tables.table import DELIMITERS, Table, plain_name
+from lagrangian_wf.tables.text import TextFile
 
 COLUMNS: dict[str, Kind] = {
     "locus": "text",

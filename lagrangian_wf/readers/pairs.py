@@ -8,10 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from lagrangian_wf._base import Array, show
-from lagrangian_wf.batch.cells import parse
-from lagrangian_wf.batch.tables import is_total
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SIZE
+from lagrangian_wf.tables.cells import parse
+from lagrangian_wf.tables.table import is_total
+from lagrangian_wf.tables.text import TextFile
 
 Item = TypeVar("Item")
 Decimal = Callable[[], str | None]  # Finding a table's decimal mark takes a pass over it.

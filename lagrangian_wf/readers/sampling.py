@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from lagrangian_wf._base import Array, floats, positive
 from lagrangian_wf._messages import Message, Name, invalid
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SAMPLES, Locus, TimeSeries, noise
 from lagrangian_wf.results.cells import read_only
+from lagrangian_wf.tables.text import TextFile
 
 # Ages "before present" count from 1950, so a modern sample may have one a little below 0.
 _YOUNGEST = -100

@@ -7,12 +7,12 @@ from itertools import islice
 import numpy as np
 
 from lagrangian_wf._base import show
-from lagrangian_wf.batch.cells import parse
-from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import MAX_SIZE, Locus
 from lagrangian_wf.readers.pairs import in_blocks, is_summary, skip_totals
 from lagrangian_wf.readers.sampling import Columns, Counts, Sampling
+from lagrangian_wf.tables.cells import parse
+from lagrangian_wf.tables.table import DELIMITERS, HEADER_LINES
+from lagrangian_wf.tables.text import TextFile
 
 POOL = re.compile(r"[0-9]{1,9}+(?::[0-9]{1,9}+){5}")
 _POOLS = re.compile(rf"(?:{POOL.pattern}(?:\t|\Z))++")

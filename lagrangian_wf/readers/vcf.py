@@ -15,11 +15,11 @@ import attrs
 import numpy as np
 
 from lagrangian_wf._base import show
-from lagrangian_wf.batch.tables import is_total
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import Locus
 from lagrangian_wf.readers.pairs import in_blocks, skip_totals
 from lagrangian_wf.readers.sampling import Columns, Counts, Sampling
+from lagrangian_wf.tables.table import is_total
+from lagrangian_wf.tables.text import TextFile
 
 BCF_MAGIC = b"BCF\x02"
 _CALL = re.compile(r"(\d+|\.)([/|](\d+|\.))*")

@@ -8,9 +8,6 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from lagrangian_wf.batch.cells import is_number
-from lagrangian_wf.batch.tables import DELIMITERS, HEADER_LINES, plain_name, records
-from lagrangian_wf.batch.text import TextFile
 from lagrangian_wf.inference.series import Locus
 from lagrangian_wf.readers.pairs import (
     MISSING,
@@ -21,6 +18,9 @@ from lagrangian_wf.readers.pairs import (
     skip_totals,
 )
 from lagrangian_wf.readers.sampling import Counts, Sampling
+from lagrangian_wf.tables.cells import is_number
+from lagrangian_wf.tables.table import DELIMITERS, HEADER_LINES, plain_name, records
+from lagrangian_wf.tables.text import TextFile
 
 _NAMES = ("id", "locus", "snp", "rsid", "name", "site", "marker", "gene", "variant")
 _CHROMOSOMES, _POSITIONS = ("chr", "chrom", "chromosome"), ("pos", "position")

@@ -361,7 +361,9 @@ def test_an_ending_from_outside_leaves_no_traceback(tmp_path, status):
         assert process.wait() == status
 
 
-@pytest.mark.parametrize(("name", "rel"), [("command-line.md", 0), ("scans.md", 2e-3)])
+@pytest.mark.parametrize(
+    ("name", "rel"), [("command-line.md", 0), ("scans.md", 2e-3), ("files.md", 2e-3)]
+)
 def test_the_shell_examples_of_the_docs(run, name, rel):
     """Each `cat` writes its file, and each command prints what the page shows.
 

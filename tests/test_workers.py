@@ -12,8 +12,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from lagrangian_wf.batch import workers
-from lagrangian_wf.batch.workers import map_in_order
+from lagrangian_wf import _workers as workers
+from lagrangian_wf._workers import map_in_order
 
 LOCAL = {
     "host": "127.0.0.1",

@@ -10,8 +10,8 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
-from lagrangian_wf.batch.cells import Kind, decimal_marks, reads_both_ways
-from lagrangian_wf.batch.text import TextFile
+from lagrangian_wf.tables.cells import Kind, decimal_marks, reads_both_ways
+from lagrangian_wf.tables.text import TextFile
 
 DELIMITERS = "\t;,|"  # On a tie the earlier wins, so a lone column keeps its decimal commas.
 HEADER_LINES = 100  # More than any title or preamble.

@@ -6,9 +6,9 @@ import io
 import pytest
 
 import lagrangian_wf as lwf
-from lagrangian_wf.batch.cells import parse
-from lagrangian_wf.batch.tables import Table
-from lagrangian_wf.batch.text import TextFile
+from lagrangian_wf.tables.cells import parse
+from lagrangian_wf.tables.table import Table
+from lagrangian_wf.tables.text import TextFile
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
