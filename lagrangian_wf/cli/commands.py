@@ -56,7 +56,7 @@ def fixation(form: str, initial: float | None = None, **model: Any) -> int:
                 "the present copies, or use evolve"
             )
             raise ValueError(Message(text, flag=Name(name), rate=model[name]))
-    initial = population._one_copy() if initial is None else initial
+    initial = population.one_copy() if initial is None else initial
     logarithm = float(population.fixation_probability(initial, log=True))
     times = {
         f"mean_time_if_{given}" if given else "mean_time": _mean_time(population, initial, given)

@@ -55,7 +55,7 @@ def fit(
     if "demes" in flags and counts.start is not None:
         flags["start"] = counts.start
     population = population_from(**flags)
-    population._generations(counts.span)
+    population.checked_generations(counts.span)
     loci = _chosen(counts, locus) if locus else counts
     print(_understood(counts, population, free, initial, reading), end="\n\n", file=sys.stderr)
 

@@ -59,8 +59,8 @@ def about_likelihood(model: Parameters, until: float) -> Message | None:
 def about_chain(model: Parameters, until: float) -> Message | None:
     """What to warn of in a run of the chain, which is exact unless there is partial selfing."""
     for generation in _moments(model, until)[0] if model.selfing else ():
-        difference = np.ptp(model._fitness(generation))
-        if 0 < model._at("selfing", generation) < 1 and _is_large(difference):
+        difference = np.ptp(model.fitness_at(generation))
+        if 0 < model.value_at("selfing", generation) < 1 and _is_large(difference):
             text = (
                 "under partial {selfing} the chain keeps the inbreeding at its neutral "
                 "equilibrium, which is only rough with a fitness difference of {value:.3g}"
@@ -88,14 +88,14 @@ def _poor_model(
     model: Parameters, extra: EnergyFunctional, generation: float, advice: str
 ) -> Message | None:
     text = "the diffusion is a poor model with {what} of {value:.3g}; " + advice
-    f = inbreeding(model._at("selfing", generation))
-    if model.ploidy * (size := model._at("size", generation) / (1 + f)) < _FEW_COPIES:
+    f = inbreeding(model.value_at("selfing", generation))
+    if model.ploidy * (size := model.value_at("size", generation) / (1 + f)) < _FEW_COPIES:
         return Message(text, what="an effective size" if f else "a size", value=size)
-    fitness = model._fitness(generation)
+    fitness = model.fitness_at(generation)
     rates = {
         "a fitness difference": max(fitness) - min(fitness),
-        "a mutation rate": model._at("gain", generation) + model._at("loss", generation),
-        "a migration rate": model._at("migration", generation),
+        "a mutation rate": model.value_at("gain", generation) + model.value_at("loss", generation),
+        "a migration rate": model.value_at("migration", generation),
     }
     if extra.terms:
         rates["a change per generation"] = np.abs(extra.velocity(PROBES, generation)).max()

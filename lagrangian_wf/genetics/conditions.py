@@ -53,7 +53,7 @@ class Condition:
         """Then the chance of fixation is the frequency, whatever the size does."""
         model = self.model
         is_selected = bool(model.s) or len(set(model.fitness or ())) > 1
-        return not (is_selected or model._may_leave_an_end)
+        return not (is_selected or model.may_leave_an_end)
 
     @cached_property
     def is_certain(self) -> bool:
@@ -77,13 +77,13 @@ class Condition:
         return any(leaks.values())
 
     def copies(self, generation: int) -> int:
-        return self.model._copies(min(generation, self._end))
+        return self.model.copies(min(generation, self._end))
 
     def states(self, generation: int) -> Array:
         return np.arange((n := self.copies(generation)) + 1) / n
 
     def chances(self, x: Array, generation: int) -> Array:
-        expected = self.model._expected_frequency(x, min(generation, self._end))
+        expected = self.model.expected_frequency(x, min(generation, self._end))
         return checked_chances(expected, x, generation)
 
     def sizes(self, last: int) -> list[int]:
@@ -109,11 +109,11 @@ class Condition:
         is_there = np.array_equal(start.quadrature()[0], [x])
         generations = (
             range(min(self._last_change, MAX_GENERATIONS) + 1)
-            if self.model._may_leave_an_end
+            if self.model.may_leave_an_end
             else ()
         )
         if is_there and all(self.chances(np.array([x]), g) == x for g in generations):
-            return as_distribution(abs(x - self.model._one_copy()))
+            return as_distribution(abs(x - self.model.one_copy()))
         return start
 
     def log_met(self, x: Array) -> Array:
@@ -151,7 +151,7 @@ class Condition:
             "which is {copy:.10g}"
         )
         when = "in the end" if self.is_fate else f"in generation {generation}"
-        return ValueError(invalid("given", self.given, fix, when=when, copy=self.model._one_copy()))
+        return ValueError(invalid("given", self.given, fix, when=when, copy=self.model.one_copy()))
 
     def _states(self, nodes: Array, generation: int) -> Array:
         return self.states(generation) if generation else nodes

@@ -18,7 +18,7 @@ def energy_of(model: Parameters, unit: float) -> EnergyFunctional:
     """`unit` is the number of generations in one unit of time."""
 
     def scaled(name: str, factor: float = 1.0) -> Schedule:
-        return rescaled(name, getattr(model, name), model._checks[name], factor, unit)
+        return rescaled(name, getattr(model, name), model.checks[name], factor, unit)
 
     size = scaled("size", 2 * model.ploidy / unit)
     selfing = scaled("selfing")

@@ -1,18 +1,22 @@
 """The parameters of a `Population`: what they mean, their checks, and one generation of them."""
 
 from collections.abc import Iterable
-from functools import partial
+from contextlib import AbstractContextManager
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import Array, floats, frequency, number
-from lagrangian_wf._messages import Message, Name, invalid
-from lagrangian_wf.genetics.demes import Epochs
+from lagrangian_wf._base import Array, floats, frequency, number, output_times
+from lagrangian_wf._messages import Message, Name, invalid, rewording
+from lagrangian_wf.genetics.demes import DemeSizes, Epochs
+from lagrangian_wf.genetics.scaling import in_generations
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term, check_velocity
 from lagrangian_wf.model.schedules import Check, Schedule, describe, jumps_of, validate, value_at
 from lagrangian_wf.model.velocity import PROBES
+from lagrangian_wf.results.solution import Solution
 
 CHECKS: dict[str, Check] = {
     "size": partial(number, low=1),
@@ -80,7 +84,10 @@ def _default_h(model: "Parameters") -> float | None:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Parameters:
-    """The base of `Population`, which adds what can be asked of it."""
+    """The base of `Population`, which adds what a user can ask of it.
+
+    The methods here are for the rest of the package, and are left out of the API reference.
+    """
 
     size: Schedule
     """The effective number of individuals N, who carry `ploidy` copies each."""
@@ -115,18 +122,18 @@ class Parameters:
             raise ValueError(Message(text))
         unused = ["s", "h"] if self.fitness else ["h"] if self.ploidy == 1 else []
         unused += ["migrant_frequency"] if self.migrant_frequency is None else []
-        for name, check in self._checks.items():
+        for name, check in self.checks.items():
             if name not in unused:
                 validate(name, getattr(self, name), check)
         for generation in {0.0} | jumps_of(self.s) | jumps_of(self.h):
-            self._fitness(generation)
+            self.fitness_at(generation)
 
     def __repr__(self) -> str:
         def text(name: str) -> str:
             varies = callable(getattr(self, name))
-            return f"{name} {self._at(name, 0.0):.12g}" + " at first" * varies
+            return f"{name} {self.value_at(name):.12g}" + " at first" * varies
 
-        pairs = zip(_GENOTYPES[self.ploidy], self._fitness(0.0), strict=True)
+        pairs = zip(_GENOTYPES[self.ploidy], self.fitness_at(), strict=True)
         fitness = "fitness " + ", ".join(f"{genotype} {value:.12g}" for genotype, value in pairs)
         parts = ["haploid"] if self.ploidy == 1 else []
         parts += [text("size"), fitness + " at first" * (callable(self.s) or callable(self.h))]
@@ -149,46 +156,55 @@ class Parameters:
             fix = "haploids have no heterozygotes for it to remove, so leave it out"
             raise ValueError(invalid("selfing", self.selfing, fix))
 
+    @cached_property
+    def time_unit(self) -> float:
+        """The generations in a unit of scaled time: 4N at first, or 2N for haploids."""
+        return 2.0 * self.ploidy * self.value_at("size")
+
     @property
-    def _checks(self) -> dict[str, Check]:
+    def checks(self) -> dict[str, Check]:
+        """The check of each parameter that may change with time."""
         return _HAPLOID_CHECKS if self.ploidy == 1 else CHECKS
 
     @property
-    def _may_leave_an_end(self) -> bool:
+    def may_leave_an_end(self) -> bool:
+        """Whether some force might bring back a lost allele, or undo its fixation."""
         return bool(self.gain or self.loss or self.migration or self.terms)
 
-    def _at(self, name: str, generation: float) -> float:
-        return value_at(getattr(self, name), generation, name, self._checks[name])
+    def value_at(self, name: str, generation: float = 0.0) -> float:
+        """The value of a parameter, such as "size", in a generation."""
+        return value_at(getattr(self, name), generation, name, self.checks[name])
 
     def _of_generation(self, name: str, generation: float) -> float:
-        """`_at` for the chain, in which a generation on a Demes boundary has the earlier epoch."""
+        """The value for the chain: a generation on a Demes boundary has the earlier epoch."""
         if isinstance(schedule := getattr(self, name), Epochs):
             return schedule.of_generation(generation)
-        return self._at(name, generation)
+        return self.value_at(name, generation)
 
-    def _one_copy(self, generation: float = 0.0) -> float:
+    def one_copy(self, generation: float = 0.0) -> float:
         """The frequency of a single copy."""
-        return 1 / (self.ploidy * self._at("size", generation))
+        return 1 / (self.ploidy * self.value_at("size", generation))
 
-    def _fitness(self, generation: float) -> tuple[float, ...]:
+    def fitness_at(self, generation: float = 0.0) -> tuple[float, ...]:
+        """The fitness of each genotype."""
         if self.fitness:
             return self.fitness
         if self.ploidy == 1:
-            return 1.0, 1 + self._at("s", generation)
-        s, h = self._at("s", generation), self._at("h", generation)
+            return 1.0, 1 + self.value_at("s", generation)
+        s, h = self.value_at("s", generation), self.value_at("h", generation)
         if 1 + 2 * h * s < 0:
             text = "{h} is {value:g} and {s} is {other:g}; keep the fitness 1 + 2hs at 0 or above"
             raise ValueError(Message(text, value=h, other=s))
         return 1.0, 1 + 2 * h * s, 1 + 2 * s
 
-    def _copies(self, generation: float) -> int:
+    def copies(self, generation: float) -> int:
         """The gene copies that the chain draws for a generation. Selfing leaves fewer in effect."""
         f = inbreeding(self._of_generation("selfing", generation))
         return round(self.ploidy * self._of_generation("size", generation) / (1 + f))
 
     def _selected(self, x: Array, generation: float) -> Array:
         """The frequency after selection."""
-        fitness = self._fitness(generation)
+        fitness = self.fitness_at(generation)
         if min(fitness) == max(fitness):
             return x
         rest = 1 - x
@@ -206,17 +222,34 @@ class Parameters:
         # Where every individual is lethal, one allele is already fixed, and it stays so.
         return np.divide(carriers, everyone, out=x.copy(), where=everyone > 0)
 
-    def _expected_frequency(self, x: Array, generation: float) -> Array:
+    def expected_frequency(self, x: Array, generation: float) -> Array:
         """The frequency that the next generation is drawn from."""
         x = self._selected(x, generation)
         if self.gain or self.loss:
-            x = x + self._at("gain", generation) * (1 - x) - self._at("loss", generation) * x
+            x = (
+                x
+                + self.value_at("gain", generation) * (1 - x)
+                - self.value_at("loss", generation) * x
+            )
         if self.migration:
-            source = self._at("migrant_frequency", generation)
-            x = x + self._at("migration", generation) * (source - x)
+            source = self.value_at("migrant_frequency", generation)
+            x = x + self.value_at("migration", generation) * (source - x)
         return x + EnergyFunctional(self.terms).velocity(x, generation) if self.terms else x
 
-    def _describe(self) -> dict[str, Any]:
-        """The parameters, as a `Solution` records them."""
+    def checked_generations(self, generations: ArrayLike, whole: bool = False) -> Array:
+        """A user's output times as an array. A Demes model must reach the last of them."""
+        times = output_times("generations", generations)
+        if isinstance(self.size, DemeSizes):
+            self.size.check_covers(times[-1], whole)
+        return times
+
+    def errors_in_generations(self) -> AbstractContextManager[None]:
+        """Inside it, a solver's error quotes this population and generations, not scaled units."""
+        return rewording(partial(in_generations, self, self.time_unit))
+
+    def labelled(self, solution: Solution, generations: Array, given: str | None) -> Solution:
+        """The solution with its times in generations, and with a record of these parameters."""
         model = {name: describe(getattr(self, name)) for name in (*CHECKS, "fitness")}
-        return model | {"ploidy": self.ploidy, "terms": [term.describe() for term in self.terms]}
+        model |= {"ploidy": self.ploidy, "terms": [term.describe() for term in self.terms]}
+        model |= {"given": given} if given else {}
+        return attrs.evolve(solution, times=generations, units="generations", model=model)

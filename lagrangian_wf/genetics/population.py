@@ -3,17 +3,17 @@
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import Array, non_negative, output_times
-from lagrangian_wf._messages import Message, rewording
+from lagrangian_wf._base import Array, non_negative
+from lagrangian_wf._messages import Message
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.chain import run_chain
 from lagrangian_wf.genetics.conditioned_chain import run_conditioned_chain
@@ -21,7 +21,6 @@ from lagrangian_wf.genetics.conditions import Condition, Given
 from lagrangian_wf.genetics.demes import DemeSizes, read_deme
 from lagrangian_wf.genetics.diffusion import energy_of
 from lagrangian_wf.genetics.parameters import Parameters
-from lagrangian_wf.genetics.scaling import in_generations
 from lagrangian_wf.genetics.simulation import DiffusionFate, Simulation
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.held import held_from
@@ -66,6 +65,11 @@ class Population(Parameters):
         The frequency of A among the migrants.
     terms : list of Term, optional
         Further forces, whose `velocity(x, t)` is the change per generation in generation t.
+
+    Attributes
+    ----------
+    time_unit : float
+        The generations in a unit of the time of `energy`: 4N at first, or 2N for haploids.
 
     Examples
     --------
@@ -130,11 +134,6 @@ class Population(Parameters):
         return cls(size=size, selfing=parameters.pop("selfing", selfing), **parameters)
 
     @cached_property
-    def time_unit(self) -> float:
-        """The generations in a unit of the time of `energy`: 4N at first, or 2N for haploids."""
-        return 2.0 * self.ploidy * self._at("size", 0.0)
-
-    @cached_property
     def energy(self) -> EnergyFunctional:
         """The same model in the solvers' units."""
         return energy_of(self, self.time_unit)
@@ -174,7 +173,7 @@ class Population(Parameters):
         >>> lwf.Population(size=1000, s=0.005).evolve(0.1, [100, 500]).mean.round(3)
         array([0.153, 0.472])
         """
-        return self._evolve(initial, generations, tolerance, method, given, no_margin)
+        return _evolve(self, initial, generations, tolerance, method, given, no_margin)
 
     def evolve_discrete(
         self, initial: Initial, generations: ArrayLike, given: Given | None = None
@@ -209,13 +208,13 @@ class Population(Parameters):
         >>> lwf.Population(size=1).evolve_discrete(0.5, [1, 2], given="fixed").fixed
         array([0.5 , 0.75])
         """
-        times = self._generations(generations, whole=True)
+        times = self.checked_generations(generations, whole=True)
         if given is None:
-            solution = run_chain(self._copies, self._expected_frequency, initial, times)
+            solution = run_chain(self.copies, self.expected_frequency, initial, times)
         else:
             solution = run_conditioned_chain(Condition(self, given), initial, times)
         warn(caveats.about_chain(self, times[-1]))
-        return self._labelled(solution, solution.times, given)
+        return self.labelled(solution, solution.times, given)
 
     def simulate(
         self,
@@ -258,7 +257,9 @@ class Population(Parameters):
         >>> sweeps.shape, sweeps[:, 0], sweeps[:, -1]
         ((3, 3), array([0.005, 0.005, 0.005]), array([1., 1., 1.]))
         """
-        simulation = Simulation(self, self._generations(generations, whole=True), replicates, rng)
+        simulation = Simulation(
+            self, self.checked_generations(generations, whole=True), replicates, rng
+        )
         caveat = caveats.about_chain(self, simulation.last)
         if given is None or (condition := Condition(self, given)).is_certain:
             histories = simulation.plain(initial)
@@ -268,8 +269,8 @@ class Population(Parameters):
             histories = simulation.by_exact_chances(condition, initial)
         else:
             times = np.arange(max(simulation.last, 1) + 1) / self.time_unit
-            with self._own_words():
-                fate = DiffusionFate(condition, self._energy_given(given), times)
+            with self.errors_in_generations():
+                fate = DiffusionFate(condition, _energy_given(self, given), times)
             histories = simulation.by_tilting(condition, initial, fate)
             caveat = caveats.about_run(self, 0.0)
         warn(caveat)
@@ -305,8 +306,8 @@ class Population(Parameters):
         >>> growth.frequency_spectrum(n=4, generations=2800).round(3)
         array([0.   , 1.155, 0.502, 0.333, 0.   ])
         """
-        (until,) = self._generations(non_negative("generations", generations))
-        with self._own_words():
+        (until,) = self.checked_generations(non_negative("generations", generations))
+        with self.errors_in_generations():
             spectrum = frequency_spectrum(self.energy, n, until / self.time_unit, theta, tolerance)
         warn(caveats.about_run(self, until))
         return spectrum
@@ -331,7 +332,7 @@ class Population(Parameters):
         >>> print(f"{lwf.Population(size=1000, s=0.005).fixation_probability(1 / 2000):.5f}")
         0.00995
         """
-        with self._own_words():
+        with self.errors_in_generations():
             probability = fixation_probability(self._for_ever(), initial, log=log)
         warn(caveats.about_run(self, 0.0))
         return probability
@@ -358,40 +359,10 @@ class Population(Parameters):
         >>> print(f"{lwf.Population(size=1000).absorption_time(1 / 2000, given='fixed'):.0f}")
         3999
         """
-        with self._own_words():
+        with self.errors_in_generations():
             time = absorption_time(self._for_ever(), initial, given=given)
         warn(caveats.about_run(self, 0.0))
         return self.time_unit * time
-
-    def _evolve(
-        self,
-        initial: Initial,
-        generations: ArrayLike,
-        tolerance: float,
-        method: str,
-        given: str | None,
-        margin: Margin,
-    ) -> Solution:
-        times = self._generations(generations)
-        caveat = caveats.about_run(self, times[-1])
-        energy = self._energy_given(given)
-        with self._own_words():
-            scaled = times / self.time_unit
-            solution = solve_with_margin(energy, initial, scaled, tolerance, method, given, margin)
-        warn(caveat, stacklevel=4)
-        return self._labelled(solution, times, given)
-
-    def _energy_given(self, given: str | None) -> EnergyFunctional:
-        """For the sake of a fate, a model that ends keeps its last parameters."""
-        if given in FATES and isinstance(self.size, DemeSizes):
-            return held_from(self.energy, self.size.end / self.time_unit)
-        return self.energy
-
-    def _generations(self, generations: ArrayLike, whole: bool = False) -> Array:
-        times = output_times("generations", generations)
-        if isinstance(self.size, DemeSizes):
-            self.size.check_covers(times[-1], whole)
-        return times
 
     def _for_ever(self) -> EnergyFunctional:
         """The energy, for a question about all time to come."""
@@ -404,15 +375,31 @@ class Population(Parameters):
             )
         return self.energy
 
-    def _own_words(self) -> AbstractContextManager[None]:
-        """Where a solver's error quotes the scaled model or its time, quote this one's."""
-        return rewording(partial(in_generations, self, self.time_unit))
 
-    def _labelled(
-        self, solution: Solution, generations: Array, given: str | None = None
-    ) -> Solution:
-        model = self._describe() | ({"given": given} if given else {})
-        return attrs.evolve(solution, times=generations, units="generations", model=model)
+def _energy_given(population: Population, given: str | None) -> EnergyFunctional:
+    """For the sake of a fate, a model that ends keeps its last parameters."""
+    if given in FATES and isinstance(population.size, DemeSizes):
+        return held_from(population.energy, population.size.end / population.time_unit)
+    return population.energy
+
+
+def _evolve(
+    population: Population,
+    initial: Initial,
+    generations: ArrayLike,
+    tolerance: float,
+    method: str,
+    given: str | None,
+    margin: Margin,
+) -> Solution:
+    times = population.checked_generations(generations)
+    caveat = caveats.about_run(population, times[-1])
+    energy = _energy_given(population, given)
+    with population.errors_in_generations():
+        scaled = times / population.time_unit
+        solution = solve_with_margin(energy, initial, scaled, tolerance, method, given, margin)
+    warn(caveat, stacklevel=4)
+    return population.labelled(solution, times, given)
 
 
 def evolve_near_the_ends(
@@ -427,9 +414,9 @@ def evolve_near_the_ends(
 
     def one_copy(t: float) -> float:
         generation = max(t * population.time_unit * (1 - 1e-15), 0.0)
-        return math.nextafter(population._one_copy(generation), 0)  # One copy is not under one.
+        return math.nextafter(population.one_copy(generation), 0)  # One copy is not under one.
 
-    solution = population._evolve(initial, generations, tolerance, method, given, one_copy)
+    solution = _evolve(population, initial, generations, tolerance, method, given, one_copy)
     margins = [one_copy(t) for t in (solution.times / population.time_unit).tolist()]
     return solution, summaries_of(solution._entries, margins)[:, [NEAR_0, NEAR_1]]
 

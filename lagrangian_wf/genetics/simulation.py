@@ -49,7 +49,7 @@ class Simulation:
 
     def plain(self, initial: Initial) -> Array:
         def draw(x: Array, generation: int) -> Array:
-            chances = checked_chances(self.model._expected_frequency(x, generation), x, generation)
+            chances = checked_chances(self.model.expected_frequency(x, generation), x, generation)
             n = self._copies(generation + 1)
             return self.rng.binomial(n, chances) / n
 
@@ -59,7 +59,7 @@ class Simulation:
             return x
 
         start = as_distribution(initial).rvs(self.replicates, self.rng)
-        return self._run(start, draw if self.model._may_leave_an_end else draw_segregating)
+        return self._run(start, draw if self.model.may_leave_an_end else draw_segregating)
 
     @one_blas_thread
     def by_exact_chances(self, condition: Condition, initial: Initial) -> Array:
@@ -106,7 +106,7 @@ class Simulation:
         return self.rng.choice(nodes, self.replicates, p=condition.normalised(logs, self.last))
 
     def _copies(self, generation: int) -> int:
-        if not 1 <= (n := self.model._copies(generation)) <= _MAX_COPIES:
+        if not 1 <= (n := self.model.copies(generation)) <= _MAX_COPIES:
             text = "{size} comes to {n:.3g} copies in generation {generation}; give 1 to {most:g}"
             raise ValueError(Message(text, n=n, generation=generation, most=_MAX_COPIES))
         return n

@@ -376,7 +376,7 @@ def checked_population(population: Any) -> Population:
 
 def _in_words(population: Population, until: float) -> str:
     """Its repr, and the fitnesses at the last sample too if they have changed by then."""
-    first, last = population._fitness(0.0), population._fitness(just_before(until))
+    first, last = population.fitness_at(), population.fitness_at(just_before(until))
     later = "; fitness at last " + ", ".join(f"{value:.12g}" for value in last)
     return repr(population)[1:-1] + later * (first != last)
 

@@ -98,7 +98,7 @@ class Model:
     """A `Likelihood` under one population. It keeps its matrices for further loci."""
 
     def __init__(self, data: Likelihood, population: Population, seconds: float) -> None:
-        population._generations(data.until)
+        population.checked_generations(data.until)
         self.data, self.population, self.seconds = data, population, seconds
         self.unit, energy = population.time_unit, population.energy
         until = max(data.until / self.unit, np.finfo(float).eps)
@@ -106,7 +106,7 @@ class Model:
             raise ValueError(
                 invalid("generations", data.until, "give at most {most:g} times 4N", most=MAX_TIME)
             )
-        with population._own_words():
+        with population.errors_in_generations():
             self.survey = Survey(energy, timeline(energy, until), until)
         largest = max((min(d.sizes.max(), d.pool or math.inf) for d in data.designs), default=1)
         self.fewest = self.survey.points_for_layers(
@@ -121,7 +121,7 @@ class Model:
         data = self.data
         values, errors, wanted, lowest = np.zeros((4, data.loci))
         wanted[loci], lowest[loci] = tolerance / MARGIN, floors
-        with self.population._own_words(), np.errstate(all="ignore"):
+        with self.population.errors_in_generations(), np.errstate(all="ignore"):
             for design in data.designs:
                 columns = np.flatnonzero(wanted[design.owners])
                 owners = design.owners[columns]

@@ -165,7 +165,7 @@ def _check_named(population: Population, names: Iterable[str]) -> None:
         refuse(
             "the population is given by its {fitness}; free 's1' and 's2', or give it {s} and {h}"
         )
-    if by_genotype and population._fitness(0.0)[0] == 0:
+    if by_genotype and population.fitness_at()[0] == 0:
         refuse("'s1' and 's2' are relative to aa, which is lethal in this population")
     if names == ["h"] and population.s == 0:
         refuse("without selection, dominance has no effect; free 's' too, or set {s}")
@@ -190,12 +190,12 @@ def _null_left_out(null: Population, parameters: list[Parameter]) -> str:
 
 def _value_in(population: Population, name: str) -> float:
     if name in ("s1", "s2"):
-        return population._fitness(0.0)[int(name[1])] - 1
-    return population._at(name, 0.0)
+        return population.fitness_at()[int(name[1])] - 1
+    return population.value_at(name)
 
 
 def _named(population: Population, name: str, bounds: Mapping[str, Any], span: float) -> Parameter:
-    size, start = population._at("size", 0.0), _value_in(population, name)
+    size, start = population.value_at("size"), _value_in(population, name)
     # Selection shows once it outweighs drift, and has had the time to act.
     unit: float | None = min(2.0 ** round(-math.log2(min(max(span, 1), 2 * size))), 1 / 16)
     centre, saturates = 0.0, (-3.0, 3.0)
@@ -208,7 +208,7 @@ def _named(population: Population, name: str, bounds: Mapping[str, Any], span: f
     elif name == "s":
         limits = (-1 / population.ploidy, 1 / population.ploidy)
         if population.ploidy == 2 and "h" not in bounds and not callable(population.h):
-            h = population._at("h", 0.0)  # No genotype may have a negative fitness.
+            h = population.value_at("h")  # No genotype may have a negative fitness.
             limits = (-0.5 / max(h, 1), 0.5 / max(-h, 1))
     else:
         limits = (-1.0, 1.0)
@@ -228,7 +228,7 @@ def _named(population: Population, name: str, bounds: Mapping[str, Any], span: f
 
 def _changed(population: Population, **values: Any) -> Population:
     if values.keys() & {"s1", "s2"}:
-        _, one, two = population._fitness(0.0)
+        _, one, two = population.fitness_at()
         fitness = (1, 1 + values.pop("s1", one - 1), 1 + values.pop("s2", two - 1))
         values |= {"fitness": fitness, "s": None, "h": None}
     return attrs.evolve(population, **values)

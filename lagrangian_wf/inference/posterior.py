@@ -80,7 +80,7 @@ def posterior(
     >>> lwf.posterior(series, lwf.Population(size=500), generations=[0, 20]).mean.round(4)
     array([0.4, 0.4])
     """
-    times = checked_population(population)._generations(generations)
+    times = checked_population(population).checked_generations(generations)
     tolerance = number("tolerance", tolerance, TIGHTEST, LOOSEST)
     solutions = [
         _posterior(Likelihood([[each]], initial), population, times, tolerance)
@@ -101,7 +101,7 @@ def _posterior(
     stops = np.union1d([0.0, *design.generations], generations)
     evidence, later = partial(design.evidence, 0, stops), np.unique(generations[generations > 0])
     until = max(stops[-1] / unit, np.finfo(float).eps)
-    with population._own_words():
+    with population.errors_in_generations():
         survey = Survey(energy, timeline(energy, until), until)
         answer, start = Answer([], [], 0.0, Counter()), data.start
         try:
@@ -121,7 +121,7 @@ def _posterior(
                 Message(text, value=tolerance, reason=message_of(error))
             ) from None
     warn(caveats.about_likelihood(population, stops[-1]), stacklevel=6)
-    return population._labelled(assembled(generations, start, answer), generations, "the data")
+    return population.labelled(assembled(generations, start, answer), generations, "the data")
 
 
 def _at_first(
