@@ -10,7 +10,7 @@ from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.parameters import Family
 from lagrangian_wf.inference.reports import likelihood_ratio
 from lagrangian_wf.inference.search import Surface, best_guess
-from lagrangian_wf.inference.series import TimeSeries
+from lagrangian_wf.inference.series import GenotypeSeries, TimeSeries
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial
 
@@ -24,6 +24,11 @@ def simulated_loci(
 
     The chain has whole generations, so a sample is taken in the nearest.
     """
+    if any(isinstance(series, GenotypeSeries) for series in like):
+        raise ValueError(
+            "genotype likelihoods do not say how to simulate other reads, so they have no "
+            "bootstrap; use the p_value, or fit counts such as one read of each individual"
+        )
     rng = np.random.default_rng(rng)
     replicates = []
     for series in like:

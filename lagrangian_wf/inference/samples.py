@@ -9,7 +9,7 @@ from scipy.special import gammaln, logsumexp, xlog1py, xlogy
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.grids.chebyshev import Grid
-from lagrangian_wf.inference.series import MAX_SIZE, TimeSeries
+from lagrangian_wf.inference.series import MAX_SIZE, GenotypeSeries, TimeSeries
 
 _UNDERFLOW = 1e-250  # A sum of chances below this has lost terms, and is done again in logarithms.
 
@@ -68,15 +68,65 @@ class Design:
         return x + self.error * (1 - 2 * x)
 
 
+class GenotypeDesign(Design):
+    """Series of genotype likelihoods. The individuals of one generation make one sample.
+
+    Each sample of each series has a code of its own.
+    """
+
+    def __init__(self, series: list[GenotypeSeries], owners: list[int]) -> None:
+        first, self.owners = series[0], np.array(owners)
+        self.pool, self.error = None, first.error
+        likelihoods, counts, sizes = (
+            np.array([getattr(s, name) for s in series])
+            for name in ("likelihoods", "counts", "sizes")
+        )
+        is_used = (np.nan_to_num(likelihoods, nan=1) != 1).any(axis=(0, 2))
+        self.generations = np.unique(first.generations[is_used])
+        members = [first.generations == generation for generation in self.generations]
+        self._likelihoods = [likelihoods[:, each] for each in members]
+        self.codes = np.arange(len(members) * len(series)).reshape(-1, len(series))
+        self.counts, self.sizes = (
+            np.ravel([table[:, each].sum(axis=1) for each in members]) for table in (counts, sizes)
+        )
+        self._tables = {}
+
+    def log_chances(self, x: Array, codes: Any = slice(None)) -> Array:
+        samples, columns = np.divmod(self.codes.ravel()[codes], self.codes.shape[1])
+        logs = np.zeros((len(samples), len(x)))
+        for sample in np.unique(samples):
+            chosen = np.flatnonzero(samples == sample)
+            likelihoods = self._likelihoods[sample]
+            for part in np.array_split(chosen, 1 + len(chosen) * likelihoods.shape[1] // 2000):
+                each = log_genotype_chances(likelihoods[columns[part]], self._as_read(x))
+                logs[part] = each.sum(axis=1)
+        return logs
+
+
 def designs_of(loci: Sequence[Sequence[TimeSeries]]) -> list[Design]:
     """A column's owner is the index of its locus. Series without a single copy are left out."""
-    groups: dict[Any, tuple[list[TimeSeries], list[int]]] = defaultdict(lambda: ([], []))
+    groups: dict[Any, tuple[list[Any], list[int]]] = defaultdict(lambda: ([], []))
     for owner, replicates in enumerate(loci):
         for series in replicates:
-            members, owners = groups[series.generations.tobytes(), series.pool, series.error]
+            genotypes = series.likelihoods.shape[1] if isinstance(series, GenotypeSeries) else 0
+            key = genotypes, series.generations.tobytes(), series.pool, series.error
+            members, owners = groups[key]
             members.append(series)
             owners.append(owner)
-    return [design for group in groups.values() if len((design := Design(*group)).generations)]
+    designs = ((GenotypeDesign if key[0] else Design)(*group) for key, group in groups.items())
+    return [design for design in designs if len(design.generations)]
+
+
+@np.errstate(divide="ignore")
+def log_genotype_chances(likelihoods: Array, x: Array) -> Array:
+    """ln of the sum of L(g) Binomial(g; ploidy, x). The last axis, of g, becomes that of `x`."""
+    ploidies = (~np.isnan(likelihoods)).sum(axis=-1) - 1
+    logs = np.zeros((*ploidies.shape, len(x)))
+    for ploidy in np.unique(ploidies[ploidies >= 0]):
+        genotypes, chosen = np.arange(ploidy + 1.0), ploidies == ploidy
+        binomial = _log_binomial(genotypes, np.full(ploidy + 1, ploidy), x)
+        logs[chosen] = _log_product(np.log(likelihoods[chosen][:, : ploidy + 1]), binomial)
+    return logs
 
 
 def _log_binomial(counts: Array, sizes: Array, x: Array) -> Array:
@@ -87,15 +137,13 @@ def _log_binomial(counts: Array, sizes: Array, x: Array) -> Array:
 
 @np.errstate(divide="ignore")
 def _log_product(left: Array, right: Array) -> Array:
-    """ln(exp(left) @ exp(right)), where each column of `right` is a law."""
+    """ln(exp(left) @ exp(right)), where each column of `right` is a distribution."""
     scales = left.max(axis=1, keepdims=True, initial=-1e300)
     sums = np.exp(left - scales) @ np.exp(right)
     logs = np.log(sums) + scales
-    for row in np.flatnonzero((sums < _UNDERFLOW).any(axis=1)):
-        small = sums[row] < _UNDERFLOW
-        # Most are at the two ends, where the pool has no choice.
-        certain = small & (right.max(axis=0) == 0)
-        logs[row, certain] = left[row, right[:, certain].argmax(axis=0)]
-        if (small := small & ~certain).any():
-            logs[row, small] = logsumexp(left[row, :, None] + right[:, small], axis=0)
+    is_certain = right.max(axis=0) == 0  # At the two ends, where most underflows are.
+    logs[:, is_certain] = left[:, right[:, is_certain].argmax(axis=0)]
+    is_small = (sums < _UNDERFLOW) & ~is_certain
+    for row in np.flatnonzero(is_small.any(axis=1)):
+        logs[row, is_small[row]] = logsumexp(left[row, :, None] + right[:, is_small[row]], axis=0)
     return logs

@@ -27,7 +27,7 @@ from lagrangian_wf.inference.reports import (
     remark,
 )
 from lagrangian_wf.inference.search import Surface
-from lagrangian_wf.inference.series import Locus, TimeSeries, as_list
+from lagrangian_wf.inference.series import GenotypeSeries, Locus, TimeSeries, as_list
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial
 
@@ -113,6 +113,8 @@ class _Packed(list[Sequence[TimeSeries]]):
 
     def __reduce__(self) -> Any:
         flat = [series for locus in self for series in locus]
+        if any(isinstance(series, GenotypeSeries) for series in flat):
+            return _Packed, (list(self),)
         shared = [(series.generations, series.pool, series.error) for series in flat]
         counts, sizes = (
             np.concatenate([np.zeros(0), *map(attrgetter(name), flat)])
@@ -147,12 +149,19 @@ def _blocks(loci: Iterator[Locus], most: int) -> Iterator[list[Locus]]:
     samples = 0
     for locus in loci:
         block.append(locus)
-        samples += sum([len(series.sizes) for series in locus.series])
+        samples += sum(map(_weight, locus.series))
         if len(block) == most or samples > _MOST_SAMPLES:
             yield block
             block, samples = [], 0
     if block:
         yield block
+
+
+def _weight(series: TimeSeries) -> int:
+    """Its share of `_MOST_SAMPLES`. Genotype likelihoods keep a row on each grid for each time."""
+    if isinstance(series, GenotypeSeries):
+        return len(series.sizes) + 20 * len(set(series.generations.tolist()))
+    return len(series.sizes)
 
 
 def _scanned(

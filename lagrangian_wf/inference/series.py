@@ -14,6 +14,7 @@ from lagrangian_wf.results.cells import read_only
 MAX_SAMPLES = 100_000  # In one series. Its likelihood then takes seconds.
 MAX_SIZE = 10**7  # Of one sample. No grid resolves the likelihood of a larger one.
 MAX_POOL = 100_000  # The chance of a sample is a sum over the copies in the pool.
+MAX_PLOIDY = 1000  # A pool whose caller gives a likelihood for each count is one individual.
 
 
 @attrs.frozen(init=False, eq=False, repr=False)
@@ -65,6 +66,38 @@ class TimeSeries:
             read_only(times), read_only(copies), read_only(totals), *noise(pool, error)
         )
 
+    @staticmethod
+    def from_genotype_likelihoods(generations: ArrayLike, likelihoods: ArrayLike) -> "TimeSeries":
+        """A series of individuals whose genotypes are uncertain, as at low coverage.
+
+        At the frequency x, an individual of ploidy m contributes the sum over g of
+        L(g) Binomial(g; m, x).
+
+        Parameters
+        ----------
+        generations : array_like
+            When each individual lived, counted forward from generation 0.
+        likelihoods : array_like
+            A row for each individual: L(g), the chance of its reads if it has g = 0, 1, ..., m
+            copies of the allele. These are not logarithms: give 10**GL, or 10**(-PL / 10). The
+            scale of a row only adds a constant to ln L. A row of lower ploidy ends in nan, and
+            that of a missing individual is all ones or all nan.
+
+        Returns
+        -------
+        TimeSeries
+            It keeps the `likelihoods`. Its `counts` are the likeliest genotypes, which no fit
+            uses, and its `sizes` are the ploidies, or 0 where a row says nothing.
+
+        Examples
+        --------
+        >>> likelihoods = [[1, 0.5, 0.001], [0.001, 0.5, 1], [0.01, 1, 0.04]]
+        >>> lwf.TimeSeries.from_genotype_likelihoods([0, 80, 80], likelihoods)
+        <TimeSeries: genotype likelihoods of 3 individuals, from generation 0 to 80>
+        """
+        times = read_only(_column("generations", generations))
+        return GenotypeSeries.of(times, _likelihood_rows(likelihoods, len(times)))
+
     @classmethod
     def _unchecked(
         cls, generations: Array, counts: Array, sizes: Array, pool: int | None, error: float
@@ -82,6 +115,35 @@ class TimeSeries:
             f"<TimeSeries: {self.counts.sum():.0f} of {self.sizes.sum():.0f} "
             f"{'reads' if self.pool else 'copies'} in {samples} sample{'s' * (samples != 1)}, from "
             f"generation {self.generations.min():g} to {self.generations.max():g}{pool}{error}>"
+        )
+
+
+@attrs.frozen(init=False, eq=False, repr=False)
+class GenotypeSeries(TimeSeries):  # type: ignore[override]  # It has a field more.
+    """What `TimeSeries.from_genotype_likelihoods` makes. Each individual is one sample."""
+
+    likelihoods: Array
+
+    @classmethod
+    def of(cls, generations: Array, likelihoods: Array, error: float = 0.0) -> Self:
+        """For arrays of floats that are known to be valid. They are kept, and not copied."""
+        is_given = ~np.isnan(likelihoods)
+        filled = np.where(is_given, likelihoods, likelihoods[:, :1])
+        is_informative = filled.max(axis=1) > filled.min(axis=1)
+        calls, ploidies = (
+            read_only(np.where(is_informative, column, 0.0))
+            for column in (filled.argmax(axis=1), is_given.sum(axis=1) - 1)
+        )
+        self = object.__new__(cls)
+        self.__attrs_init__(generations, calls, ploidies, None, error, read_only(likelihoods))
+        return self
+
+    def __repr__(self) -> str:
+        individuals = len(self.sizes)
+        return (
+            f"<TimeSeries: genotype likelihoods of {individuals} "
+            f"individual{'s' * (individuals != 1)}, from generation {self.generations.min():g} "
+            f"to {self.generations.max():g}>"
         )
 
 
@@ -136,6 +198,33 @@ def _column(name: str, values: ArrayLike, length: int | None = None) -> Array:
         text = "{argument} holds {value:g}; give finite numbers of at least 0, and " + fix
         raise ValueError(Message(text, argument=Name(name), value=array[bad][0]))
     return array
+
+
+def _likelihood_rows(likelihoods: ArrayLike, individuals: int) -> Array:
+    rows = floats("likelihoods", likelihoods)
+    if rows.ndim != 2 or len(rows) != individuals or not 2 <= rows.shape[1] <= MAX_PLOIDY + 1:
+        text = (
+            "{likelihoods} has shape {shape}; give a row for each of the {length} {generations}, "
+            "with a column for 0, 1, ... copies of the allele, up to {most}"
+        )
+        raise ValueError(Message(text, shape=rows.shape, length=individuals, most=MAX_PLOIDY))
+    is_given = ~np.isnan(rows)
+
+    def refuse(is_bad: Any, fix: str) -> None:
+        if is_bad.any():
+            text = "row {row} of {likelihoods} is {value!r}; " + fix
+            raise ValueError(Message(text, row=is_bad.argmax(), value=rows[is_bad.argmax()]))
+
+    fix = "give finite chances of at least 0, and no logarithms: 10**GL, or 10**(-PL / 10)"
+    refuse(((rows < 0) | np.isinf(rows)).any(axis=1), fix)
+    # In Phred's scale a row is whole numbers, the least of which is 0.
+    if not (rows % 1 > 0).any() and not (np.fmin.reduce(rows, axis=1) > 0).any():
+        refuse((rows > 1).any(axis=1), "these look like PL, so give 10**(-PL / 10)")
+    fix = "give nan only at the end of a row, for a lower ploidy, or in all of it"
+    refuse((is_given[:, 1:] > is_given[:, :-1]).any(axis=1), fix)
+    fix = "no genotype is possible, so give ones if the individual is missing"
+    refuse(is_given[:, 0] & ~(rows > 0).any(axis=1), fix)
+    return rows
 
 
 def _whole(name: str, values: Array) -> Array:

@@ -8,8 +8,10 @@ from scipy.special import betaincinv
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.genetics.population import Population
+from lagrangian_wf.inference.fitting import DROP
 from lagrangian_wf.inference.posterior import posterior as posterior_laws
-from lagrangian_wf.inference.series import TimeSeries, as_list
+from lagrangian_wf.inference.samples import log_genotype_chances
+from lagrangian_wf.inference.series import GenotypeSeries, TimeSeries, as_list
 from lagrangian_wf.plot.common import axes, legend_on_top, set_range
 from lagrangian_wf.results.fitting import Initial
 
@@ -30,6 +32,7 @@ def posterior(
     """The samples' frequencies, over the median and the 95% band of the posterior frequency.
 
     The bars are Clopper and Pearson's 95% intervals, widened for `pool` and corrected for `error`.
+    Genotype likelihoods give the likeliest frequency, and its 95% likelihood interval.
     Samples from one generation make one point. Those from more than 16 generations are pooled into
     16 equal periods, for the points only: the posterior takes each sample as it is. Each replicate
     has a colour, and of more than five only the medians and the points are drawn.
@@ -105,5 +108,16 @@ def _points(series: TimeSeries) -> tuple[Array, ...]:
     n, k, when = (np.bincount(group, worth * each) for each in (1, counts / sizes, times))
     low = np.where(k > 0, betaincinv(k, n - k + 1, 0.025), 0)
     high = np.where(k < n, betaincinv(k + 1, n - k, 0.975), 1)
-    corrected = (np.array([k / n, low, high]) - series.error) / (1 - 2 * series.error)
+    seen = np.array([k / n, low, high])
+    if isinstance(series, GenotypeSeries):
+        for i in range(len(n)):
+            seen[:, i] = _likeliest(series.likelihoods[taken][group == i])
+    corrected = (seen - series.error) / (1 - 2 * series.error)
     return when / n, *np.clip(corrected, 0, 1)
+
+
+def _likeliest(likelihoods: Array) -> Array:
+    """The frequency under which these individuals are likeliest, and the ends of its interval."""
+    x = np.linspace(0, 1, 1001)
+    logs = log_genotype_chances(likelihoods, x).sum(axis=0)
+    return np.append(x[logs.argmax()], x[logs >= logs.max() - DROP][[0, -1]])
