@@ -259,7 +259,7 @@ def _row(names: list[str], locus: Locus, found: Row) -> Row:
     columns = [f"{name}{suffix}" for name in names for suffix in ("", "_low", "_high")]
     error = locus.error or found.get("error", "")
     row: Row = {"locus": locus.name}
-    if locus.allele is not None:
+    if locus.is_allele_chosen:
         row["allele"] = locus.allele
     row.update(zip_longest([*columns, *_TEST], [] if error else found["numbers"]))
     own, fitted = locus.warning, "" if error else found.get("warning", "")

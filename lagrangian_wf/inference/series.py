@@ -154,11 +154,13 @@ class Locus(NamedTuple):
     series: tuple[TimeSeries, ...]
     """One for each replicate. There is none if the site could not be read."""
     allele: str | None = None
-    """The base that is counted, where the reader had to choose."""
+    """The allele that is counted, if the file names it."""
     warning: str = ""
     error: str = ""
     chromosome: str | None = None
     position: int | None = None
+    is_allele_chosen: bool = False
+    """Whether the reader chose `allele`, as in a .sync file. A row then has it beside the name."""
 
 
 def noise(pool: Any, error: Any) -> tuple[int | None, float]:

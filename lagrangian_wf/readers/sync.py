@@ -116,10 +116,10 @@ def _loci(block: list[tuple[int, str]], pools: int, columns: Columns) -> Iterato
         chromosome, position, _ = sites[row]
         name = f"{chromosome}:{position}"
         if row in faults:
-            yield Locus(name, (), _BASES[_N], error=faults[row])
+            yield Locus(name, (), _BASES[_N], error=faults[row], is_allele_chosen=True)
         else:
             allele, doubt = _BASES[alleles[row]], doubts.get(row, "")
-            yield Locus(name, series, allele, doubt, "", chromosome, int(position))
+            yield Locus(name, series, allele, doubt, "", chromosome, int(position), True)
 
 
 def _tidied(text: str, pools: int) -> tuple[list[str], str, str]:
