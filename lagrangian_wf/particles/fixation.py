@@ -10,6 +10,11 @@ from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.particles.state import Layout, State
 
+_USE_THE_DEFAULT_SCHEME = (
+    "use the default scheme, which releases them: Solver(energy, BackwardEuler(step)) takes fixed "
+    "steps, Solver.default(energy) chooses its own, and lwf.solve also checks the error"
+)
+
 
 @subclassable
 @attrs.frozen
@@ -55,7 +60,7 @@ class FixationManager:
                 raise ValueError(
                     f"energy pushes mass away from x = {end} at a scaled rate of {rate:g} "
                     f"(t = {t:g}), and the paper's scheme fixes particles for ever, which is wrong "
-                    "for rates between 0 and 1; use the default scheme, lwf.solve"
+                    f"for rates between 0 and 1; {_USE_THE_DEFAULT_SCHEME}"
                 )
 
     def is_settled(self, state: State, until: float, energy: EnergyFunctional) -> bool:
@@ -76,6 +81,6 @@ class FixationManager:
         if (at_0 and first > 1) or (at_1 and stop < len(x) - 1):
             raise ValueError(
                 f"energy pushes mass away from an end at t = {state.time:g}, where the paper's "
-                "scheme has already fixed particles for ever; use the default scheme, lwf.solve"
+                f"scheme has already fixed particles for ever; {_USE_THE_DEFAULT_SCHEME}"
             )
         return state.absorbed(self.threshold, 1 - self.threshold)

@@ -42,6 +42,7 @@ from lagrangian_wf.results.summary import no_margin
 
 _USUAL_FIXATION = {Layout.NODES: FixationManager(), Layout.SLICES: PressureFixation()}
 _USUAL_RECONSTRUCTOR = {Layout.NODES: Reconstructor(), Layout.SLICES: SmoothReconstructor()}
+_A_STEPPER = {Layout.NODES: "ConvexSplitting(step=1e-3)", Layout.SLICES: "BDF()"}
 
 
 class EnergyChange(NamedTuple):
@@ -108,7 +109,8 @@ class Solver:
                 raise ValueError(
                     f"{name} is a {type(part).__name__}, which takes particles as "
                     f"{part.layout.value}, but {type(self.stepper).__name__} takes them as "
-                    f"{layout.value}; leave {name} out to get what fits, or set its layout"
+                    f"{layout.value}; leave {name} out{_or_one_for(layout, name)}, or give a "
+                    f"stepper that fits it, such as {_A_STEPPER[part.layout]}"
                 )
         if isinstance(self.stepper, ImplicitStepper):
             with_fronts(self.fixation)
@@ -332,6 +334,12 @@ def _layout(stepper: TimeStepper) -> Layout:
         fix = "give a TimeStepper, such as ConvexSplitting(step=1e-3)"
         raise TypeError(invalid("stepper", stepper, fix))
     return stepper.layout
+
+
+def _or_one_for(layout: Layout, name: str) -> str:
+    """Advice on the part of this name that fits the layout, if there is one."""
+    usual = {"fixation": _USUAL_FIXATION, "reconstructor": _USUAL_RECONSTRUCTOR}.get(name)
+    return f", give a {type(usual[layout]).__name__} or a subclass of it" if usual else ""
 
 
 def _with_newton(stepper: TimeStepper, newton: NewtonSolver) -> TimeStepper:
