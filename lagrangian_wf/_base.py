@@ -83,6 +83,12 @@ def frequencies(name: str, values: Any) -> Array:
     return array
 
 
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(invalid(name, value, "give True or False"))
+    return bool(value)
+
+
 def one_of(name: str, value: Any, choices: tuple[str | None, ...]) -> Any:
     """One of a few words."""
     if not (isinstance(value, str | None) and value in choices):

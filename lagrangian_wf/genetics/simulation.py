@@ -48,6 +48,11 @@ class Simulation:
             raise type(error)(invalid("rng", rng, fix)) from None
 
     def plain(self, initial: Initial) -> Array:
+        return self.plain_from(as_distribution(initial).rvs(self.replicates, self.rng))
+
+    def plain_from(self, start: Array) -> Array:
+        """From a frequency for each replicate."""
+
         def draw(x: Array, generation: int) -> Array:
             chances = checked_chances(self.model.expected_frequency(x, generation), x, generation)
             n = self._copies(generation + 1)
@@ -58,8 +63,7 @@ class Simulation:
                 x[inside] = draw(x[inside], generation)
             return x
 
-        start = as_distribution(initial).rvs(self.replicates, self.rng)
-        return self._run(start, draw if self.model.may_leave_an_end else draw_segregating)
+        return self._run(start.copy(), draw if self.model.may_leave_an_end else draw_segregating)
 
     @one_blas_thread
     def by_exact_chances(self, condition: Condition, initial: Initial) -> Array:

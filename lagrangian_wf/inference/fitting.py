@@ -17,7 +17,13 @@ from lagrangian_wf.inference.bootstrap import simulated_loci, statistics_of
 from lagrangian_wf.inference.curves import DEPTH
 from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.parameters import Free, family_of
-from lagrangian_wf.inference.reports import ONE_ALLELE, OUT_OF_REACH, likelihood_ratio, remark
+from lagrangian_wf.inference.reports import (
+    ONE_ALLELE,
+    OUT_OF_REACH,
+    about_founders,
+    likelihood_ratio,
+    remark,
+)
 from lagrangian_wf.inference.search import Point, Profile, Surface, maximised
 from lagrangian_wf.inference.series import TimeSeries, as_list
 from lagrangian_wf.model.timeline import just_before
@@ -33,6 +39,8 @@ def log_likelihood(
     population: Population,
     initial: Initial = "uniform",
     tolerance: float = 1e-4,
+    *,
+    shared_start: bool = False,
 ) -> float:
     """ln of the chance of the counts, binomial coefficients included, under the diffusion.
 
@@ -46,6 +54,9 @@ def log_likelihood(
         The distribution of the frequency in generation 0.
     tolerance : float
         The largest absolute error of the result, from 1e-8 to 1, however unlikely the data are.
+    shared_start : bool
+        Whether one population founded all the replicates. They then have the same frequency in
+        generation 0, and every sample of that generation is from the founders.
 
     Returns
     -------
@@ -63,10 +74,8 @@ def log_likelihood(
     >>> print(f"{lwf.log_likelihood(series, lwf.Population(size=10_000)):.3f}")
     -112.215
     """
-    data, tolerance = (
-        Likelihood([as_list(series)], initial),
-        number("tolerance", tolerance, 1e-8, 1),
-    )
+    data = Likelihood([as_list(series)], initial, shared_start)
+    tolerance = number("tolerance", tolerance, 1e-8, 1)
     value = _checked(data, checked_population(population), tolerance)
     warn(caveats.about_likelihood(population, data.until), stacklevel=4)
     return value
@@ -79,12 +88,14 @@ def fit(
     free: Free = ("s",),
     initial: Initial = "uniform",
     null: Population | None = None,
+    *,
+    shared_start: bool = False,
 ) -> "Fit":
     """The parameters under which the counts are most likely.
 
     It warns of an estimate on a bound, an interval that is open, a likelihood that is flat,
-    samples that hold only one allele, bounds that leave out the null, and a model for which the
-    diffusion is poor.
+    samples that hold only one allele, a replicate without a sample of its start, bounds that leave
+    out the null, and a model for which the diffusion is poor.
 
     Parameters
     ----------
@@ -100,6 +111,9 @@ def fit(
         The distribution of the frequency in generation 0.
     null : Population, optional
         The model to test against, where `population` is a function.
+    shared_start : bool
+        Whether one population founded all the replicates. They then have the same frequency in
+        generation 0, and every sample of that generation is from the founders.
 
     Returns
     -------
@@ -113,7 +127,7 @@ def fit(
     0.04 [0.02 0.07]
     """
     replicates = as_list(series)
-    data = Likelihood([replicates], initial)
+    data = Likelihood([replicates], initial, shared_start)
     result = Fit(
         replicates, initial, Surface(data, family_of(population, free, data.until, null), TOLERANCE)
     )
@@ -136,6 +150,7 @@ class Fit:
     statistic, p_value : float
         Twice their difference, and its chi-squared tail, with a degree of freedom for each free
         parameter. With few samples, or a null on a bound, that is rough: see `bootstrap`.
+        They are 0 and 1 if the samples hold only one allele and the start is unknown.
     aic : float
         Akaike's criterion: twice the free parameters, less twice ln L.
     bounds : dict
@@ -161,8 +176,11 @@ class Fit:
         self.log_likelihood = _checked(surface.data, self.population, TOLERANCE)
         self.aic = 2 * len(values) - 2 * self.log_likelihood
         self.statistic = self.p_value = None
+        is_no_evidence = surface.data.is_no_evidence()[0]
         if self.null_log_likelihood is not None:
-            test = likelihood_ratio(self.log_likelihood, self.null_log_likelihood, len(values))
+            test = likelihood_ratio(
+                self.log_likelihood, self.null_log_likelihood, len(values), is_no_evidence
+            )
             self.statistic, self.p_value = map(float, test)
         self._intervals = {
             p.name: curves.intervals(DROP)[:, 0]
@@ -181,6 +199,8 @@ class Fit:
             self.warnings.append(family.caveat)
         if surface.data.shows_one_allele()[0]:
             self.warnings.append(ONE_ALLELE)
+        if founders := about_founders(series, surface.data):
+            self.warnings.append(founders)
         # An estimate on a bound is no claim about the population, so the null speaks for it.
         is_on_bound = any(value in self.bounds[name] for name, value in self.estimates.items())
         if caveat := caveats.about_likelihood(
@@ -310,7 +330,8 @@ class Fit:
         Returns
         -------
         float
-            (1 + those that reach the statistic) / (1 + replicates).
+            (1 + those that reach the statistic) / (1 + replicates). From an unknown start, only
+            data that show both alleles count.
 
         Examples
         --------
@@ -321,10 +342,12 @@ class Fit:
         family, replicates = self._surface.family, count("replicates", replicates, 1, 100_000)
         if family.null is None or self.statistic is None:
             raise ValueError(Message("this fit has no {null} to simulate from; give one to fit"))
-        loci = simulated_loci(self.series, family.null, self._surface.data.start, replicates, rng)
+        if (data := self._surface.data).is_no_evidence()[0]:
+            return 1.0
+        loci = simulated_loci(self.series, family.null, data, replicates, rng)
         statistics = np.concatenate(
             [
-                statistics_of(loci[i : i + 2000], self.initial, family, family.null)
+                statistics_of(loci[i : i + 2000], data, family, family.null)
                 for i in range(0, replicates, 2000)
             ]
         )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._base import Array, ConvergenceError, switch
 from lagrangian_wf._messages import invalid
 from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.grids.chebyshev import Grid
@@ -24,7 +24,7 @@ from lagrangian_wf.grids.local_grid import local_grid_of
 from lagrangian_wf.grids.resolution import MAX_TIME, Survey, layer_for
 from lagrangian_wf.inference.agreement import Agreement
 from lagrangian_wf.inference.backward import Backward
-from lagrangian_wf.inference.samples import Design, designs_of
+from lagrangian_wf.inference.samples import Design, Group, designs_of, groups_of
 from lagrangian_wf.inference.series import TimeSeries
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
@@ -56,12 +56,17 @@ def starting_law(initial: Initial) -> Distribution:
 
 
 class Likelihood:
-    """The data of some loci, each a list of independent series, and the law they start from."""
+    """The data of some loci, each a list of replicates, and the distribution they start from."""
 
-    def __init__(self, loci: Sequence[Sequence[TimeSeries]], initial: Initial) -> None:
+    def __init__(
+        self, loci: Sequence[Sequence[TimeSeries]], initial: Initial, shared_start: bool = False
+    ) -> None:
         self.loci, self.start, self.designs = len(loci), starting_law(initial), designs_of(loci)
         self.until = max((design.generations[-1] for design in self.designs), default=0.0)
-        self._replicates = np.array([max(len(replicates), 1) for replicates in loci])
+        # Replicates that start from a known frequency are independent either way.
+        self.shared_start = switch("shared_start", shared_start) and self.point is None
+        self.groups = groups_of(self.designs, self.shared_start)
+        self._members = np.array([1 if self.shared_start else len(each) for each in loci])
         self._first_rows: dict[Grid, Array] = {}
 
     def under(self, population: Population, seconds: float = 60.0) -> "Model":
@@ -81,6 +86,10 @@ class Likelihood:
         for design in self.designs:
             np.logical_or.at(seen.T, design.owners, design.seen().T)
         return seen[0] != seen[1]
+
+    def is_no_evidence(self) -> np.ndarray:
+        """For each locus, whether it shows one allele, which an unknown start alone explains."""
+        return self.shows_one_allele() & (self.point is None)
 
     def first_row(self, grid: Grid) -> Array:
         if grid not in self._first_rows:
@@ -122,22 +131,40 @@ class Model:
         values, errors, wanted, lowest = np.zeros((4, data.loci))
         wanted[loci], lowest[loci] = tolerance / MARGIN, floors
         with self.population.errors_in_generations(), np.errstate(all="ignore"):
-            for design in data.designs:
-                columns = np.flatnonzero(wanted[design.owners])
-                owners = design.owners[columns]
-                allowed = wanted[owners] / data._replicates[owners]
-                found = self._checked(design, columns, allowed, lowest[owners], tolerance)
+            for group in data.groups:
+                chosen = Group(group.designs, group.columns[:, wanted[group.owners] > 0])
+                owners = chosen.owners
+                allowed = wanted[owners] / data._members[owners]
+                found = self._checked(chosen, allowed, lowest[owners], tolerance)
                 values += np.bincount(owners, found.values, data.loci)
                 errors += np.bincount(owners, found.errors, data.loci)
         return Checked(np.minimum(values[loci], 0), errors[loci])
 
-    def _checked(
-        self, design: Design, columns: np.ndarray, closely: Array, floors: Array, tolerance: float
-    ) -> Checked:
-        first, exact = self._known_exactly(design, columns)
-        backward = Backward(design, columns, first, self.unit, self.data.first_row)
+    def at_start(self, tolerance: float) -> Iterator[Iterator[tuple[Grid, Array, Array]]]:
+        """For each family of grids and each of its grids: `Backward.at_start` of all the members.
+
+        They serve any start that is no single frequency, and are for the caller to check.
+        """
+
+        def on_grid(solver: Collocation) -> tuple[Grid, Array, Array]:
+            with np.errstate(all="ignore"):
+                each = [
+                    Backward(group, 0, self.unit, self.data.first_row).at_start(
+                        solver, np.arange(len(group.owners)), False
+                    )
+                    for group in self.data.groups
+                ]
+            functions, logs = map(np.concatenate, zip(*each, strict=True))
+            return solver.grid, functions, logs
+
+        return (map(on_grid, self._solvers_on(grids, tolerance)) for grids in self._families)
+
+    def _checked(self, group: Group, closely: Array, floors: Array, tolerance: float) -> Checked:
+        known = [self._known_exactly(*series) for series in zip(*group, strict=True)]
+        first, exact = known[0][0], sum(logs for _, logs in known)
+        backward = Backward(group, first, self.unit, self.data.first_row)
         found = Agreement(closely, floors - exact)
-        is_done = (exact == -np.inf) | (first == len(design.generations))
+        is_done = (exact == -np.inf) | (first == len(group.designs[0].generations))
         found.values[is_done] = found.errors[is_done] = 0
         for grids in self._families:
             which = found.pending()

@@ -1,8 +1,7 @@
-"""`posterior`: the law of the frequency at any generation, given all the counts."""
+"""`posterior`: the distribution of the frequency at any generation, given all the counts."""
 
 from collections import Counter
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Iterable
 from typing import overload
 
 import numpy as np
@@ -16,8 +15,10 @@ from lagrangian_wf.genetics.population import Population, warn
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.forward_backward import Evidence, Passes, log_interpolant
 from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.inference.backward import function_at_start
 from lagrangian_wf.inference.fitting import checked_population
 from lagrangian_wf.inference.likelihood import Likelihood
+from lagrangian_wf.inference.samples import Design
 from lagrangian_wf.inference.series import Locus, TimeSeries, as_list
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
@@ -37,6 +38,8 @@ def posterior(
     generations: ArrayLike,
     initial: Initial = ...,
     tolerance: float = ...,
+    *,
+    shared_start: bool = ...,
 ) -> Solution: ...
 @overload
 def posterior(
@@ -45,6 +48,8 @@ def posterior(
     generations: ArrayLike,
     initial: Initial = ...,
     tolerance: float = ...,
+    *,
+    shared_start: bool = ...,
 ) -> list[Solution]: ...
 @one_blas_thread
 def posterior(
@@ -53,6 +58,8 @@ def posterior(
     generations: ArrayLike,
     initial: Initial = "uniform",
     tolerance: float = 1e-5,
+    *,
+    shared_start: bool = False,
 ) -> Solution | list[Solution]:
     """The distribution of the frequency at each of `generations`, given all the samples.
 
@@ -68,6 +75,8 @@ def posterior(
         The distribution of the frequency in generation 0, before any sample is seen.
     tolerance : float
         As in `lwf.solve`.
+    shared_start : bool
+        Whether one population founded all the replicates. Each then learns of its start from all.
 
     Returns
     -------
@@ -82,59 +91,92 @@ def posterior(
     """
     times = checked_population(population).checked_generations(generations)
     tolerance = number("tolerance", tolerance, TIGHTEST, LOOSEST)
+    replicates = as_list(series)
+    together = Likelihood([replicates], initial, shared_start)
+    if together.under(population)(np.zeros(1, dtype=int), 1.0).values[0] == -np.inf:
+        text = "{series} is impossible under {model} from this {initial}, so it has no posterior"
+        raise ValueError(Message(text, model=population))
+    alone = [Likelihood([[each]], together.start) for each in replicates]
+    sharing = alone if together.shared_start else []
     solutions = [
-        _posterior(Likelihood([[each]], initial), population, times, tolerance)
-        for each in as_list(series)
+        _posterior(
+            data,
+            [design for other in sharing if other is not data for design in other.designs],
+            population,
+            times,
+            tolerance,
+        )
+        for data in alone
     ]
     return solutions[0] if isinstance(series, TimeSeries) else solutions
 
 
 def _posterior(
-    data: Likelihood, population: Population, generations: Array, tolerance: float
+    data: Likelihood,
+    others: list[Design],
+    population: Population,
+    generations: Array,
+    tolerance: float,
 ) -> Solution:
-    if not data.designs:
+    """`others` are the replicates that share its start."""
+    if not (data.designs or others):
         return population.evolve(data.start, generations, tolerance, method="auto")
-    (design,), unit, energy = data.designs, population.time_unit, population.energy
-    if data.under(population)(np.zeros(1, dtype=int), 1.0).values[0] == -np.inf:
-        text = "{series} is impossible under {model} from this {initial}, so it has no posterior"
-        raise ValueError(Message(text, model=population))
-    stops = np.union1d([0.0, *design.generations], generations)
-    evidence, later = partial(design.evidence, 0, stops), np.unique(generations[generations > 0])
-    until = max(stops[-1] / unit, np.finfo(float).eps)
+    unit, energy, later = population.time_unit, population.energy, generations[generations > 0]
+    stops = np.unique(np.r_[0.0, generations, *(design.generations for design in data.designs)])
+    last = max([stops[-1], *(design.generations[-1] for design in others)])
+    until = max(last / unit, np.finfo(float).eps)
+
+    def evidence_on(solver: Collocation) -> Evidence:
+        logs = np.zeros((len(stops), solver.grid.points))
+        for design in data.designs:
+            logs += design.evidence(0, stops, solver.grid.nodes)
+        for design in others:  # Their samples are evidence of the frequency in generation 0.
+            function = function_at_start(solver, design, 0, unit)
+            logs[0] += np.where(function.signs > 0, function.logs, -np.inf)
+        return lambda _: logs
+
     with population.errors_in_generations():
         survey = Survey(energy, timeline(energy, until), until)
         answer, start = Answer([], [], 0.0, Counter()), data.start
         try:
             if later.size:
                 problem = Problem(energy, start, np.array([until]), survey.events, tolerance).at(
-                    later / unit
+                    np.unique(later) / unit
                 )
                 answer = rare_laws(
-                    problem, survey, partial(smoothed_rows, problem, stops / unit, evidence)
+                    problem,
+                    survey,
+                    lambda solver: smoothed_rows(
+                        problem, stops / unit, evidence_on(solver), solver
+                    ),
                 )
             if generations[0] == 0 and data.point is None:
-                start, error = _at_first(start, survey, stops / unit, evidence, tolerance)
+                start, error = _at_first(start, survey, stops / unit, evidence_on, tolerance)
                 answer = answer._replace(error=max(answer.error, error))
         except ConvergenceError as error:
             text = "the posterior cannot reach the {tolerance} {value:g}: {reason}"
             raise ConvergenceError(
                 Message(text, value=tolerance, reason=message_of(error))
             ) from None
-    warn(caveats.about_likelihood(population, stops[-1]), stacklevel=6)
+    warn(caveats.about_likelihood(population, last), stacklevel=6)
     return population.labelled(assembled(generations, start, answer), generations, "the data")
 
 
 def _at_first(
-    start: Distribution, survey: Survey, times: Array, evidence: Evidence, tolerance: float
+    start: Distribution,
+    survey: Survey,
+    times: Array,
+    evidence_on: Callable[[Collocation], Evidence],
+    tolerance: float,
 ) -> tuple[Distribution, float]:
     """The start, weighted by the chance of all the data. No series need be able to hold it."""
 
-    def law(solver: Collocation) -> tuple[Distribution, Array]:
-        *_, function = Passes(solver, times, evidence).backward()
+    def on_grid(solver: Collocation) -> tuple[Distribution, Array]:
+        *_, function = Passes(solver, times, evidence_on(solver)).backward()
         d, log_chance = weighted(start, log_interpolant(solver, function))
         # The chance itself must agree too, to 1e-3: round-off could have the right shape.
         return d, np.append(summary_of(d), log_chance * tolerance * 1e3)
 
     return first_on_any_grid(
-        survey, survey.points_for_layers(30, times[-1:], tolerance), tolerance, law
+        survey, survey.points_for_layers(30, times[-1:], tolerance), tolerance, on_grid
     )

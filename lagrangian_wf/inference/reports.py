@@ -1,27 +1,61 @@
 """What a fit and a scan both report of a maximum."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
+from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.parameters import Parameter
+from lagrangian_wf.inference.series import TimeSeries
 
 IMPOSSIBLE = (
     "the data are impossible under every population tried; check {initial}, or allow for an {error}"
 )
-ONE_ALLELE = "the samples hold only one allele, so the test reflects the starting law and no change"
+ONE_ALLELE = (
+    "the samples hold only one allele, which from an unknown start is no evidence of change"
+)
 OUT_OF_REACH = (
     "ln L cannot reach the {tolerance} {value:g} under {model}: no two grids agree. The data may "
     "be too far from what this model allows, or its velocity too rough"
 )
 
 
-def likelihood_ratio(best: Any, null: Any, freedom: int) -> tuple[Any, Any]:
+def likelihood_ratio(
+    best: Any, null: Any, freedom: int, is_no_evidence: Any = False
+) -> tuple[Any, Any]:
     """The statistic and its p-value."""
-    statistic = np.maximum(2 * (best - null), 0)
+    statistic = np.where(is_no_evidence, 0.0, np.maximum(2 * (best - null), 0))
     return statistic, chdtrc(freedom, statistic)
+
+
+def about_founders(replicates: Sequence[TimeSeries], data: Likelihood) -> Message | None:
+    """What to warn of if one of several replicates has an unknown start, and no sample of it."""
+    if len(replicates) > 1 and not data.shared_start and data.point is None:
+        for number, series in enumerate(replicates, 1):
+            if series.generations.min() > 0:
+                return _starts_apart(number, len(replicates))
+    return None
+
+
+@cache  # A scan may say it of every locus.
+def _starts_apart(number: int, total: int) -> Message:
+    text = (
+        "replicate {number} of {total} has no sample in generation 0, and starts apart from the "
+        "others; if one population founded them all, give {shared_start}"
+    )
+    return Message(text, number=number, total=total, shared_start=Name("shared_start", True))
+
+
+def joined(warnings: Iterable[str | None]) -> str:
+    """Several warnings as one, which still knows the arguments that they name."""
+    texts = {f"text{i}": text for i, text in enumerate(warnings) if text}
+    if len(texts) > 1 and any(isinstance(text, Message) for text in texts.values()):
+        return Message("; ".join(f"{{{name}}}" for name in texts), **texts)
+    return "; ".join(texts.values()) if len(texts) > 1 else next(iter(texts.values()), "")
 
 
 def remark(parameter: Parameter, estimate: float, interval: Iterable[float], is_flat: bool) -> str:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, xlog1py, xlogy
@@ -101,6 +101,34 @@ class GenotypeDesign(Design):
                 each = log_genotype_chances(likelihoods[columns[part]], self._as_read(x))
                 logs[part] = each.sum(axis=1)
         return logs
+
+
+class Group(NamedTuple):
+    """Members that are alike: each has a series of each design, and one starting frequency."""
+
+    designs: list[Design]
+    columns: np.ndarray
+    """Of the series: a row for each design, and a column for each member."""
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The locus of each member."""
+        return self.designs[0].owners[self.columns[0]]
+
+
+def groups_of(designs: list[Design], shared_start: bool) -> list[Group]:
+    """A member is a whole locus if its replicates share their start, and else one series."""
+    if not shared_start:
+        return [Group([design], np.arange(len(design.owners))[None]) for design in designs]
+    loci: dict[int, list[tuple[Design, int]]] = defaultdict(list)
+    for design in designs:
+        for column, owner in enumerate(design.owners.tolist()):
+            loci[owner].append((design, column))
+    alike: dict[tuple[Design, ...], list[tuple[int, ...]]] = defaultdict(list)
+    for replicates in loci.values():
+        own, columns = zip(*replicates, strict=True)
+        alike[own].append(columns)
+    return [Group(list(own), np.transpose(columns)) for own, columns in alike.items()]
 
 
 def designs_of(loci: Sequence[Sequence[TimeSeries]]) -> list[Design]:

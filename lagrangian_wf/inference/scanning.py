@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._base import Array, ConvergenceError, switch
 from lagrangian_wf._messages import Message, invalid, message_of
 from lagrangian_wf._workers import map_in_order
 from lagrangian_wf.genetics import caveats
@@ -23,6 +23,8 @@ from lagrangian_wf.inference.reports import (
     IMPOSSIBLE,
     ONE_ALLELE,
     OUT_OF_REACH,
+    about_founders,
+    joined,
     likelihood_ratio,
     remark,
 )
@@ -46,6 +48,7 @@ def scan(
     free: Free = ("s",),
     initial: Initial = "uniform",
     *,
+    shared_start: bool = False,
     executor: Executor | None = None,
     workers: int | None = None,
 ) -> Iterator[Row]:
@@ -56,7 +59,7 @@ def scan(
     loci : iterable
         What `read_counts` returns. Or, for each locus, a `TimeSeries`, a list of its replicates,
         or a pair of a name and either; or a dict from names to those.
-    population, free, initial
+    population, free, initial, shared_start
         As in `lwf.fit`. One free parameter is far quicker than several.
     executor : concurrent.futures.Executor, optional
         Shares out the blocks of loci. For Dask, give `client.get_executor()`.
@@ -84,7 +87,9 @@ def scan(
     if family.null:
         warn(caveats.about_likelihood(family.null, 0.0))
     bounds = {p.name: (p.low, p.high) if p.has_own_bounds else None for p in family.parameters}
-    scanned = partial(_scanned, population, bounds, starting_law(initial))
+    scanned = partial(
+        _scanned, population, bounds, starting_law(initial), switch("shared_start", shared_start)
+    )
     items = loci.items() if isinstance(loci, Mapping) else loci
     blocks = _blocks(map(_as_locus, items, itertools.count()), _BLOCK if len(bounds) == 1 else 1)
     in_hand: deque[list[Locus]] = deque()
@@ -165,25 +170,37 @@ def _weight(series: TimeSeries) -> int:
 
 
 def _scanned(
-    population: Any, free: Free, start: Distribution, loci: Sequence[Sequence[TimeSeries]]
+    population: Any,
+    free: Free,
+    start: Distribution,
+    shared_start: bool,
+    loci: Sequence[Sequence[TimeSeries]],
 ) -> list[Row]:
     """The numbers of each locus. If a block fails as a whole, halving finds those at fault."""
     try:
-        return _fitted(population, free, start, loci)
+        return _fitted(population, free, start, shared_start, loci)
     except (ValueError, ArithmeticError, ConvergenceError) as error:
         if len(loci) == 1:
             return [_failure(error)]
     halves = loci[: len(loci) // 2], loci[len(loci) // 2 :]
-    return [row for half in halves for row in _scanned(population, free, start, half)]
+    return [row for half in halves for row in _scanned(population, free, start, shared_start, half)]
 
 
 def _fitted(
-    population: Any, free: Free, start: Distribution, loci: Sequence[Sequence[TimeSeries]]
+    population: Any,
+    free: Free,
+    start: Distribution,
+    shared_start: bool,
+    loci: Sequence[Sequence[TimeSeries]],
 ) -> list[Row]:
-    data = Likelihood(loci, start)
+    data = Likelihood(loci, start, shared_start)
     if (is_short := ((spans := data.spans()) > 0) & (spans < data.until / _SPANS)).any():
         long, short = (
-            iter(_scanned(population, free, start, list(itertools.compress(loci, chosen))))
+            iter(
+                _scanned(
+                    population, free, start, shared_start, list(itertools.compress(loci, chosen))
+                )
+            )
             for chosen in (~is_short, is_short)
         )
         return [next(short if is_among else long) for is_among in is_short]
@@ -196,7 +213,7 @@ def _fitted(
         return [
             {
                 "numbers": [*numbers, *(getattr(result, name) for name in _TEST)],
-                "warning": "; ".join(result.warnings),
+                "warning": joined(result.warnings),
             }
         ]
 
@@ -212,7 +229,7 @@ def _fitted(
     if family.null:
         nulls = data.under(family.null)(np.arange(len(loci)), _TOLERANCE).values
         with np.errstate(invalid="ignore"):
-            columns += [nulls, *likelihood_ratio(maxima.values, nulls, 1)]
+            columns += [nulls, *likelihood_ratio(maxima.values, nulls, 1, data.is_no_evidence())]
         failed = failed | np.isnan(nulls)
     rows: list[Row] = [{"numbers": numbers} for numbers in np.transpose(columns).tolist()]
     is_odd = (
@@ -228,10 +245,12 @@ def _fitted(
 
     def add_warning(indices: Iterable[int], text: str | None) -> None:
         for i in indices if text else ():
-            rows[i]["warning"] = "; ".join(filter(None, [rows[i].get("warning"), text]))
+            rows[i]["warning"] = joined([rows[i].get("warning"), text])
 
     add_warning(range(len(rows)), family.caveat)
     add_warning(np.flatnonzero(data.shows_one_allele()), ONE_ALLELE)
+    for index, replicates in enumerate(loci):
+        add_warning([index], about_founders(replicates, data))
     if poor := family.null and caveats.about_likelihood(family.null, data.until):
         add_warning(range(len(rows)), poor)
     else:  # Then the diffusion is poor, if at all, at the outermost estimates.
@@ -264,6 +283,6 @@ def _row(names: list[str], locus: Locus, found: Row) -> Row:
     row.update(zip_longest([*columns, *_TEST], [] if error else found["numbers"]))
     own, fitted = locus.warning, "" if error else found.get("warning", "")
     return row | {
-        "warning": f"{own}; {fitted}" if own and fitted else own or fitted,
+        "warning": joined([own, fitted]),
         "error": error,
     }

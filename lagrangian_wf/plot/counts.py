@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 from lagrangian_wf._base import Array
 from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.inference.fitting import DROP
-from lagrangian_wf.inference.posterior import posterior as posterior_laws
+from lagrangian_wf.inference.posterior import posterior as posteriors
 from lagrangian_wf.inference.samples import log_genotype_chances
 from lagrangian_wf.inference.series import GenotypeSeries, TimeSeries, as_list
 from lagrangian_wf.plot.common import axes, legend_on_top, set_range
@@ -28,6 +28,8 @@ def posterior(
     population: Population,
     ax: "Axes | None" = None,
     initial: Initial = "uniform",
+    *,
+    shared_start: bool = False,
 ) -> "Axes":
     """The samples' frequencies, over the median and the 95% band of the posterior frequency.
 
@@ -47,6 +49,8 @@ def posterior(
         Where to draw. By default, on a new figure.
     initial : float, distribution or "uniform"
         The frequency in generation 0, as in `lwf.posterior`.
+    shared_start : bool
+        Whether one population founded all the replicates.
 
     Returns
     -------
@@ -61,14 +65,16 @@ def posterior(
     replicates = as_list(series)
     points = [_points(each) for each in replicates]
     last = max(each.generations.max() for each in replicates)
-    curves = []
-    for each, (sampled, *_) in zip(replicates, points, strict=True):
-        times = np.union1d(np.linspace(0, last, _GENERATIONS), sampled)
-        laws = posterior_laws(each, population, times, initial, tolerance=1e-3)
-        curves.append((times, *np.array([d.ppf([0.025, 0.5, 0.975]) for d in laws]).T))
+    times = np.unique(np.r_[np.linspace(0, last, _GENERATIONS), *(at for at, *_ in points)])
+    curves = [
+        np.array([d.ppf([0.025, 0.5, 0.975]) for d in solution]).T
+        for solution in posteriors(
+            replicates, population, times, initial, tolerance=1e-3, shared_start=shared_start
+        )
+    ]
 
     ax, number, top = axes(ax), len(replicates), 0.0
-    for i, ((times, low, median, high), (at, seen, least, most)) in enumerate(
+    for i, ((low, median, high), (at, seen, least, most)) in enumerate(
         zip(curves, points, strict=True)
     ):
         hide = "_" * (i > 0)  # The legend leaves out a label that starts so.
