@@ -1,8 +1,9 @@
 """The two loops behind every checked result: over ever finer runs, and over engines in turn."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -55,3 +56,12 @@ def first_answer(engines: Iterable[Callable[[], Result]]) -> Result:
         except ConvergenceError as error:
             failure = error
     raise failure
+
+
+@contextmanager
+def explained(template: str, **values: Any) -> Iterator[None]:
+    """Say what could not be reached: a failure inside becomes the `reason` of this message."""
+    try:
+        yield
+    except ConvergenceError as error:
+        raise ConvergenceError(Message(template, reason=message_of(error), **values)) from None

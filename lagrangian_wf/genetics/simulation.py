@@ -136,7 +136,7 @@ class DiffusionFate:
             return
         events = timeline(energy, self._times[-1])
         problem = Problem(energy, as_distribution(0.5), times[1:], events, _FATE_TOLERANCE)
-        if not condition.is_fate or problem.survey.inflows.any():
+        if not condition.is_fate or problem.coefficients.inflows.any():
             fix = (
                 "with over {most} copies, histories can be conditioned only on 'fixed' or 'lost', "
                 "and only without mutation or migration; use {evolve} for the conditioned law"

@@ -48,7 +48,7 @@ class Banded(NamedTuple):
         at_ends, vector = vector.where(absorbs), vector.where(~absorbs) if to_row else vector
         slope = min(_STEEPEST, 1.5 / self.reaches().sum())
         while repeats and vector.signs.any():
-            # Each node has a unit of its own, which is renewed before the values leave floats.
+            # Each node has a scale of its own. Rescale every 64 steps, before overflow.
             units = _envelope(vector.logs, slope)
             step, values = self._step(-units if to_row else units, to_row), vector.over(units)
             fixed, arrived = values[absorbs], np.zeros(len(values))

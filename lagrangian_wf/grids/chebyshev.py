@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lagrangian_wf._base import Array
+from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.results.distribution import Distribution
 
@@ -91,6 +92,15 @@ class Grid:
         """interpolation(x) @ values, for any number of frequencies."""
         blocks = range(0, max(len(x), 1), _BLOCK)
         return np.concatenate([self.interpolation(x[i : i + _BLOCK]) @ values for i in blocks])
+
+    def scaled_at(self, function: Scaled, x: Array) -> Scaled:
+        """`interpolate`, for a function whose range may be beyond that of floats."""
+        values, scale = function.normalised()
+        return Scaled.of(self.interpolate(values, x), scale)
+
+    def for_series(self, rows: Array) -> tuple["Grid", Array]:
+        """The rows on a grid whose polynomials they all average accurately: here, this one."""
+        return self, rows
 
     def average(self, x: Array, weights: Array) -> Array:
         """weights @ interpolation(x): the row that takes values at the nodes to that sum."""

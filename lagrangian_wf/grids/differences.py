@@ -1,4 +1,4 @@
-"""Local differences: the solver that keeps its relative accuracy in a tail.
+"""Local differences: the engine that keeps its relative accuracy in a tail.
 
 Collocation is accurate only against the largest value of a function, since every node sees every
 other. Here a node sees six on each side, so a value of 1e-300 can be right to many digits. The
@@ -17,12 +17,12 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.grids.banded import LONGEST, Banded
-from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.local_grid import LocalGrid, local_grid_of
-from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.grids.magnus import MAGNUS, MAGNUS_SHARES
+from lagrangian_wf.grids.propagator import Propagator, intervals_between
+from lagrangian_wf.grids.resolution import CoefficientSamples
 from lagrangian_wf.grids.scaled import LOG_ZERO, Scaled
-from lagrangian_wf.grids.time_steps import MAGNUS, MAGNUS_SHARES
 from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
 from lagrangian_wf.model.timeline import just_before
 
@@ -45,20 +45,24 @@ class Frame(NamedTuple):
         return y * odds / total, odds / total**2
 
 
-class Differences(Collocation):
-    """Carries rows forward and functions backward on a `LocalGrid`.
+class Differences(Propagator):
+    """The `Propagator` whose generator is a banded matrix on a `LocalGrid`."""
 
-    A finer grid takes more time steps, so the comparison of two grids checks those too.
-    """
+    resolves_tails = True
 
     @property
     def local(self) -> LocalGrid:
         return cast(LocalGrid, self.grid)
 
-    def carry(self, vector: Scaled, start: float, end: float, forward: bool) -> Scaled:
-        """A row from `start` to `end`, or a function from `end` back to `start`."""
+    def forward(self, row: Scaled, start: float, end: float) -> Scaled:
+        return self._carry(row, start, end, forward=True)
+
+    def backward(self, function: Scaled, start: float, end: float) -> Scaled:
+        return self._carry(function, start, end, forward=False)
+
+    def _carry(self, vector: Scaled, start: float, end: float, forward: bool) -> Scaled:
         order = 1 if forward else -1
-        for piece in list(self._pieces(start, end))[::order]:
+        for piece in intervals_between(self._stops, start, end)[::order]:
             readings = self.coefficients([piece[0], sum(piece) / 2, just_before(piece[1])])
             absorbs = np.zeros(self.grid.points, dtype=bool)
             absorbs[[0, -1]] = ~readings[:, [0, -2]].any(axis=0)
@@ -138,12 +142,14 @@ class Differences(Collocation):
 
 
 def local_solvers(
-    survey: Survey, fewest: float, tolerance: float, budget: Budget
+    coefficients: CoefficientSamples, fewest: float, tolerance: float, budget: Budget
 ) -> Iterator[Differences]:
     """One for each grid of at least so many points. A jump in x is spread over a few nodes."""
-    jumping = terms_with_jumps(survey.energy, survey.times[:: 1 + len(survey.times) // 32])
+    jumping = terms_with_jumps(
+        coefficients.energy, coefficients.times[:: 1 + len(coefficients.times) // 32]
+    )
     # A ramp's error is of second order, so only grids further apart differ by more than it.
     for points in POINTS[:: 2 if jumping else 1]:
-        if points >= fewest and not survey.misses_a_feature(local_grid_of(points)):
-            energy = with_ramps(survey.energy, jumping, 8 / points)
-            yield Differences(energy, survey.events, local_grid_of(points), tolerance, budget)
+        if points >= fewest and not coefficients.misses_a_feature(local_grid_of(points)):
+            energy = with_ramps(coefficients.energy, jumping, 8 / points)
+            yield Differences(energy, coefficients.events, local_grid_of(points), tolerance, budget)

@@ -52,13 +52,16 @@ class Exponential(NamedTuple):
             rows = rows + rows @ self.root
         return rows
 
+    def transposed(self) -> "Exponential":
+        return Exponential(self.root.T, self.times)
+
 
 def exponentials(matrices: Array, rows: int, tolerance: float, budget: Budget) -> list[Exponential]:
     """Those of a stack of matrices, each of which is to be applied to so many rows."""
     squarings = _squarings(matrices, tolerance, budget)
     # For a few rows, applying a root several times is cheaper than the last squarings.
     left_out = min(max((matrices.shape[-1] // (16 * rows)).bit_length() - 1, 0), squarings, 4)
-    *_, roots = _ladder(matrices * 0.5**squarings, squarings - left_out, keep=False)
+    *_, roots = _repeated_squares(matrices * 0.5**squarings, squarings - left_out, keep=False)
     return [Exponential(root, 2**left_out) for root in roots]
 
 
@@ -72,7 +75,7 @@ def after_each(
     squarings = _squarings(durations[-1] * generator, tolerance, budget)
     small = generator * (durations[-1] * 0.5**squarings)
     rows, units = _remainders(row, small, durations, squarings)
-    for change in _ladder(small, squarings, keep=True):
+    for change in _repeated_squares(small, squarings, keep=True):
         units, digit = np.divmod(units, 2)
         rows[digit == 1] += rows[digit == 1] @ change
     return rows
@@ -88,7 +91,7 @@ def after_each_decaying(
     squarings = _squarings(durations[-1] * generator, 1e-10, budget)
     small = generator * (durations[-1] * 0.5**squarings)
     rows, units = _remainders(row, small, durations, squarings)
-    matrix = np.eye(len(row)) + next(_ladder(small, 0, keep=False))
+    matrix = np.eye(len(row)) + next(_repeated_squares(small, 0, keep=False))
     logs, log_scale = np.zeros(len(durations)), 0.0
     for _ in range(squarings + 1):
         units, digit = np.divmod(units, 2)
@@ -121,7 +124,7 @@ def _squarings(matrix: Array, tolerance: float, budget: Budget) -> int:
     return squarings
 
 
-def _ladder(small: Array, squarings: int, keep: bool) -> Iterator[Array]:
+def _repeated_squares(small: Array, squarings: int, keep: bool) -> Iterator[Array]:
     """exp(2^k small) - I for k = 0..squarings, or only the last: E <- E (E + 2I)."""
     square = small @ small
     change = square @ (small * (1 / 6) + square * (1 / 24))

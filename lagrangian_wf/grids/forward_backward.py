@@ -1,8 +1,8 @@
-"""The forward-backward algorithm: the law at each of some times, given evidence at all of them.
+"""The forward-backward algorithm: the distribution at some times, given evidence at all of them.
 
 The evidence at a time is its chance at each frequency. It may be a sample, or the allele's fate.
-The forward row holds the evidence before a time, the backward function the rest, and the law is
-their product.
+The forward row holds the evidence before a time, the backward function the rest, and the
+distribution is their product.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,8 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.grids.collocation import Collocation
-from lagrangian_wf.grids.differences import Differences
+from lagrangian_wf.grids.propagator import Propagator
 from lagrangian_wf.grids.scaled import Scaled
 
 Evidence: TypeAlias = Callable[[Array], Array]
@@ -21,52 +20,32 @@ Evidence: TypeAlias = Callable[[Array], Array]
 
 
 class Passes:
-    """The two passes of one solver over the increasing `times`, which begin with 0.
+    """The two passes of one solver over the increasing `times`, which begin with 0."""
 
-    A `shaken` pair has the estimated errors of the Magnus steps added, to show what they matter.
-    """
-
-    def __init__(
-        self, solver: Collocation, times: Array, evidence: Evidence, shaken: bool = False
-    ) -> None:
+    def __init__(self, solver: Propagator, times: Array, evidence: Evidence) -> None:
         self.solver, self.intervals = solver, list(pairwise(times.tolist()))
         self.chances = list(map(Scaled.from_logs, evidence(solver.grid.nodes)))
-        self.shaken = shaken
 
     def backward(self) -> Iterator[Scaled]:
         """The chance of the evidence from each time on, from the last time to the first."""
         yield (function := self.chances[-1])
-        for i in reversed(range(len(self.intervals))):
-            yield (function := self._carry(function, i, forward=False).times(self.chances[i]))
+        for interval, chance in zip(self.intervals[::-1], self.chances[-2::-1], strict=True):
+            yield (function := self.solver.backward(function, *interval).times(chance))
 
     def forward(self, first: Array) -> Iterator[Scaled]:
         """The row at each time, weighted by the evidence before it."""
         yield (row := Scaled.of(first))
-        for i in range(len(self.intervals)):
-            yield (row := self._carry(row.times(self.chances[i]), i, forward=True))
-
-    def _carry(self, vector: Scaled, i: int, forward: bool) -> Scaled:
-        if isinstance(self.solver, Differences):
-            return self.solver.carry(vector, *self.intervals[i], forward)
-        matrix, error = self.solver.transition(*self.intervals[i])
-        matrix = matrix + error if self.shaken else matrix
-        values, scale = vector.normalised()
-        return Scaled.of(values @ matrix if forward else matrix @ values, scale)
+        for interval, chance in zip(self.intervals, self.chances[:-1], strict=True):
+            yield (row := self.solver.forward(row.times(chance), *interval))
 
 
-def log_interpolant(solver: Collocation, function: Scaled) -> Callable[[Array], Array]:
+def log_interpolant(solver: Propagator, function: Scaled) -> Callable[[Array], Array]:
     """ln of a backward function at any frequencies, and -inf where it is not above 0."""
 
     def at(x: Array) -> Array:
-        if isinstance(solver, Differences):
-            values, scale = solver.local.scaled_at(function, x)
-        else:
-            at_nodes, top = function.normalised()
-            values, scale = solver.grid.interpolate(at_nodes, x), np.full(len(x), top)
+        signs, logs = solver.grid.scaled_at(function, x)
         for end in (0, -1):  # Exactly, since a chance that is 0 there must stay so.
-            on_end = x == -end
-            values[on_end], scale[on_end] = function.signs[end], function.logs[end]
-        with np.errstate(divide="ignore"):
-            return np.log(values.clip(0)) + scale
+            signs[x == -end], logs[x == -end] = function.signs[end], function.logs[end]
+        return np.where(signs > 0, logs, -np.inf)
 
     return at

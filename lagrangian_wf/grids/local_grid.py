@@ -11,10 +11,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.grids.chebyshev import Grid, balance
+from lagrangian_wf.grids.chebyshev import Grid, balance, grid_of
 from lagrangian_wf.grids.scaled import LOG_ZERO, Scaled
 
 REACH = 6
+_MOST_TERMS = 1024  # Of a series for the density.
 OFFSETS = np.arange(-REACH, REACH + 1)
 
 
@@ -78,11 +79,15 @@ class LocalGrid(Grid):
         )
 
     def scaled_at(self, function: Scaled, x: Array) -> Scaled:
-        """`interpolate`, for a function of any range."""
         nodes, weights = self.stencils(x)
         scale = function.logs[nodes].max(axis=1)
         near = Scaled(function.signs[nodes], function.logs[nodes]).over(scale[:, None])
         return Scaled.of((weights * near).sum(axis=1), scale)
+
+    def for_series(self, rows: Array) -> tuple[Grid, Array]:
+        """Local differences are accurate for half of their modes."""
+        grid = grid_of(min(self.points // 2, _MOST_TERMS))
+        return grid, rows @ grid.interpolation(self.nodes)
 
     def scaled_from(self, row: Scaled, x: Array) -> Scaled:
         """`average`, for weights of any range."""

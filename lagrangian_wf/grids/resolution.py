@@ -1,4 +1,4 @@
-"""Which grids to try for a model, and when their answers agree well enough."""
+"""Which grids to try for a model, as judged from samples of its coefficients."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,12 +22,12 @@ POINTS = (8, 12, 16, 20, 24, 32, 40, 48, 64, 80, 100, 128, 160, 200, 256, 320, 4
 MAX_TIME = 1e9  # Beyond it, round-off can empty a state that should last, on every grid alike.
 _SAMPLE_TIMES = 32  # Of a model that changes smoothly, and at least two in each monotone piece.
 _ROUND_OFF = 1e-13  # Of an interpolant or a time step, against its largest value.
-_LEAK = 1e-14  # The round-off of a run, for each time that its forces could cross [0, 1].
+_RUN_ROUND_OFF = 1e-14  # Of a run, for each time that its forces could cross [0, 1].
 _FINE = np.linspace(0, 1, 4096)  # Finer than the particles of a solve lie.
 _PROBE_GAPS = np.diff(PROBES)
 
 
-class Survey:
+class CoefficientSamples:
     """The model at some sample times up to `until`, each of which stands for a stretch.
 
     `with_start` adds time 0, for an equilibrium that has lasted since long before it.
@@ -104,8 +104,8 @@ class Survey:
         digits = max(-math.log(min(tolerance, 1e-3)), 2 * math.log1p(rates @ self.durations))
         return math.sqrt(digits / narrowest)
 
-    def narrowest_law(self, width: float, outputs: Array) -> float:
-        """About the least 1 / S of a law at the outputs, if it starts with this one.
+    def narrowest_distribution(self, width: float, outputs: Array) -> float:
+        """About the least 1 / S of a distribution at the outputs, if it starts with this one.
 
         Forward in time it is a negative slope that sharpens.
         """
@@ -130,8 +130,8 @@ class Survey:
         sizes = [points for points in sizes or POINTS if points <= most]
         if fewest > sizes[-2]:
             raise ConvergenceError(
-                f"forces this strong, or a law this narrow, need about {fewest:.0f} points, and it "
-                f"can check {sizes[-2]}"
+                f"forces this strong, or a distribution this narrow, need about {fewest:,.0f} "
+                f"points, and the limit is {sizes[-2]}"
             )
         large_enough = (grid_of(points, layer, end) for points in sizes if points >= fewest)
         grids = list(dropwhile(lambda grid: self._misfit(grid) > tolerance, large_enough))
@@ -144,7 +144,7 @@ class Survey:
 
     def misses_a_feature(self, grid: Grid) -> bool:
         """Whether a user's velocity has a bump that the nodes hardly see."""
-        for i, velocity in self._finely_read:
+        for i, velocity in self._fine_samples:
             seen = np.interp(
                 _FINE, grid.nodes, self.energy.velocity(grid.nodes.copy(), self.times[i])
             )
@@ -169,25 +169,27 @@ class Survey:
 
     def agreements_needed(self, tolerance: float) -> int:
         """Round-off piles up at random in a long run, and two answers could agree by chance."""
-        return 1 + int(_LEAK * (self.durations @ (1 / self.sizes + self.speeds)) > tolerance)
+        return 1 + int(
+            _RUN_ROUND_OFF * (self.durations @ (1 / self.sizes + self.speeds)) > tolerance
+        )
 
     def _misfit(self, grid: Grid) -> float:
         """About how far the part of the velocity that falls between the nodes moves a frequency."""
-        if not (self.speeds.any() or self._finely_read):
+        if not (self.speeds.any() or self._fine_samples):
             return 0.0
         at_nodes = self._velocities_at(grid.nodes)
         seen = at_nodes @ grid.to_probes.T
         probes = seen.shape[1]
         missed = np.abs(seen - self.velocities[:, :probes])[:, 1:] @ _PROBE_GAPS[: probes - 1]
-        if self._finely_read:
-            rows, velocities = map(np.array, zip(*self._finely_read, strict=True))
+        if self._fine_samples:
+            rows, velocities = map(np.array, zip(*self._fine_samples, strict=True))
             x = _FINE[grid.end >= _FINE]
             between = np.abs(grid.interpolate(at_nodes[rows].T, x).T - velocities[:, : len(x)])
             missed[rows] = np.maximum(missed[rows], between.sum(axis=1) * _FINE[1])
         return float((missed - _ROUND_OFF * self.speeds).clip(0) @ self._memories)
 
     @cached_property
-    def _finely_read(self) -> list[tuple[int, Array]]:
+    def _fine_samples(self) -> list[tuple[int, Array]]:
         """Some sample times, and the velocity then: a user's may have a bump between the probes."""
         if not users_terms(self.energy):
             return []

@@ -6,14 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from lagrangian_wf._base import Array, ConvergenceError, count, frequencies, number
-from lagrangian_wf._messages import Message
-from lagrangian_wf._refinement import refine
+from lagrangian_wf._base import Array, count, frequencies, number
+from lagrangian_wf._refinement import explained, refine
 from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
-from lagrangian_wf.grids.resolution import MAX_TIME, Survey
+from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples
 from lagrangian_wf.model.energy import Term, as_energy
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
@@ -60,8 +59,8 @@ def sample_probabilities(
     array([0.40803, 0.18394, 0.40803])
     """
     energy = as_energy(energy)
-    is_law = callable(initial) or hasattr(initial, "cdf")
-    start = as_distribution(initial) if is_law else frequencies("initial", initial)
+    is_distribution = callable(initial) or hasattr(initial, "cdf")
+    start = as_distribution(initial) if is_distribution else frequencies("initial", initial)
     time = number("time", time, 0, MAX_TIME)
     n = count("n", n, 1, MAX_SAMPLE)
     tolerance = number("tolerance", tolerance, 1e-12, 0.1)
@@ -71,32 +70,35 @@ def sample_probabilities(
         return binomial_table(start.ravel(), n).reshape(*start.shape, n + 1)
 
     def checked(solvers: Iterator[Collocation]) -> Iterator[tuple[Array, float]]:
-        results = ((_on_grid(solver, start, time, n), solver) for solver in solvers)
-        for (coarse, _), (fine, solver) in pairwise(results):
+        for coarse, fine in pairwise(_on_grid(solver, start, time, n) for solver in solvers):
             answer = np.maximum(fine, 0)
             answer /= answer.sum(axis=-1, keepdims=True)
-            yield answer, np.abs(answer - coarse).max(initial=solver.time_error)
+            yield answer, np.abs(answer - coarse).max(initial=0)
 
-    survey = Survey(energy, timeline(energy, time), time)
-    try:
-        grids = survey.grids(survey.points_for_layers(n, np.array([time]), tolerance), tolerance)
-        answers = checked(survey.solvers(grids, tolerance, Budget()))
-        return refine(answers, tolerance, survey.agreements_needed(tolerance))[0]
-    except ConvergenceError as error:
-        text = (
-            "sample_probabilities cannot reach the {tolerance} {value:g}: {reason}. "
-            "Use lwf.solve(energy, initial, [time])[-1].sample_probabilities(n)"
+    coefficients = CoefficientSamples(energy, timeline(energy, time), time)
+    text = (
+        "sample_probabilities cannot reach the {tolerance} {value:g}: {reason}. "
+        "Use lwf.solve(energy, initial, [time])[-1].sample_probabilities(n)"
+    )
+    with explained(text, value=tolerance):
+        grids = coefficients.grids(
+            coefficients.points_for_layers(n, np.array([time]), tolerance), tolerance
         )
-        raise ConvergenceError(Message(text, value=tolerance, reason=str(error))) from None
+        answers = checked(coefficients.solvers(grids, tolerance, Budget()))
+        return refine(answers, tolerance, coefficients.agreements_needed(tolerance))[0]
 
 
 def _on_grid(solver: Collocation, start: Array | Distribution, time: float, n: int) -> Array:
     grid, binomials = solver.grid, binomials_on(solver.grid, n)
     if isinstance(start, Distribution):
         return solver.evolve(grid.row_of(start)[None], 0.0, time)[0] @ binomials
-    if 0 < start.size <= grid.points:
+    # Carry whichever are fewest: the starts, the binomials, or the nodes.
+    if 0 < start.size <= min(n + 1, grid.points):
         chances: Array = solver.evolve(grid.interpolation(start.ravel()), 0.0, time) @ binomials
-    else:  # It is cheaper to start from each node, and interpolate.
+    elif n < grid.points:
+        from_nodes = solver.evolve(binomials.T, 0.0, time, backward=True).T
+        chances = grid.interpolate(from_nodes, start.ravel())
+    else:
         from_nodes = solver.evolve(np.eye(grid.points), 0.0, time) @ binomials
         chances = grid.interpolate(from_nodes, start.ravel())
     return chances.reshape(*start.shape, n + 1)

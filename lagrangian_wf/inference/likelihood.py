@@ -21,7 +21,7 @@ from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.differences import local_solvers
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.local_grid import local_grid_of
-from lagrangian_wf.grids.resolution import MAX_TIME, Survey, layer_for
+from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples, layer_for
 from lagrangian_wf.inference.agreement import Agreement
 from lagrangian_wf.inference.backward import Backward
 from lagrangian_wf.inference.samples import Design, Group, designs_of, groups_of
@@ -116,7 +116,7 @@ class Model:
                 invalid("generations", data.until, "give at most {most:g} times 4N", most=MAX_TIME)
             )
         with population.errors_in_generations():
-            self.survey = Survey(energy, timeline(energy, until), until)
+            self.survey = CoefficientSamples(energy, timeline(energy, until), until)
         largest = max((min(d.sizes.max(), d.pool or math.inf) for d in data.designs), default=1)
         self.fewest = self.survey.points_for_layers(
             int(min(max(largest, 20), 40)), np.array([until]), 1e-3

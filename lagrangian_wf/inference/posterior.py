@@ -12,9 +12,9 @@ from lagrangian_wf._messages import Message, message_of
 from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.population import Population, warn
-from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.forward_backward import Evidence, Passes, log_interpolant
-from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.grids.propagator import Propagator
+from lagrangian_wf.grids.resolution import CoefficientSamples
 from lagrangian_wf.inference.backward import function_at_start
 from lagrangian_wf.inference.fitting import checked_population
 from lagrangian_wf.inference.likelihood import Likelihood
@@ -126,7 +126,7 @@ def _posterior(
     last = max([stops[-1], *(design.generations[-1] for design in others)])
     until = max(last / unit, np.finfo(float).eps)
 
-    def evidence_on(solver: Collocation) -> Evidence:
+    def evidence_on(solver: Propagator) -> Evidence:
         logs = np.zeros((len(stops), solver.grid.points))
         for design in data.designs:
             logs += design.evidence(0, stops, solver.grid.nodes)
@@ -136,7 +136,7 @@ def _posterior(
         return lambda _: logs
 
     with population.errors_in_generations():
-        survey = Survey(energy, timeline(energy, until), until)
+        survey = CoefficientSamples(energy, timeline(energy, until), until)
         answer, start = Answer([], [], 0.0, Counter()), data.start
         try:
             if later.size:
@@ -164,14 +164,14 @@ def _posterior(
 
 def _at_first(
     start: Distribution,
-    survey: Survey,
+    survey: CoefficientSamples,
     times: Array,
-    evidence_on: Callable[[Collocation], Evidence],
+    evidence_on: Callable[[Propagator], Evidence],
     tolerance: float,
 ) -> tuple[Distribution, float]:
     """The start, weighted by the chance of all the data. No series need be able to hold it."""
 
-    def on_grid(solver: Collocation) -> tuple[Distribution, Array]:
+    def on_grid(solver: Propagator) -> tuple[Distribution, Array]:
         *_, function = Passes(solver, times, evidence_on(solver)).backward()
         d, log_chance = weighted(start, log_interpolant(solver, function))
         # The chance itself must agree too, to 1e-3: round-off could have the right shape.

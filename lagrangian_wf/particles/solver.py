@@ -338,7 +338,7 @@ def _layout(stepper: TimeStepper) -> Layout:
 
 def _or_one_for(layout: Layout, name: str) -> str:
     """Advice on the part of this name that fits the layout, if there is one."""
-    usual = {"fixation": _USUAL_FIXATION, "reconstructor": _USUAL_RECONSTRUCTOR}.get(name)
+    usual: Any = {"fixation": _USUAL_FIXATION, "reconstructor": _USUAL_RECONSTRUCTOR}.get(name)
     return f", give a {type(usual[layout]).__name__} or a subclass of it" if usual else ""
 
 

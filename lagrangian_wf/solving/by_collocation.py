@@ -35,8 +35,6 @@ class Rows(NamedTuple):
 
     grid: Grid
     rows: Array
-    doubt: float = 0.0
-    """Any error that a comparison of the laws would not show."""
     logs: Array | None = None
     """Under a condition, ln of each row's unit. A row's total is then the condition's chance."""
     ends: Array | None = None
@@ -57,7 +55,7 @@ class Rows(NamedTuple):
 
 def by_collocation(problem: Problem, budget: Budget) -> Answer:
     try:
-        solvers = problem.survey.solvers(grids_for(problem), problem.tolerance, budget)
+        solvers = problem.coefficients.solvers(grids_for(problem), problem.tolerance, budget)
         return agreed_laws(problem, (_rows(problem, solver) for solver in solvers), budget)
     except ConvergenceError as error:
         text = "the spectral method cannot reach the {tolerance} {value:g}: {reason}. Use {other}"
@@ -82,28 +80,28 @@ def spectral_fallback(problem: Problem) -> Fallback:
 
 def _rows(problem: Problem, solver: Collocation) -> Rows:
     rows = solver.at_times(solver.grid.row_of(problem.initial), problem.times)
-    return Rows(solver.grid, rows, solver.time_error)
+    return Rows(solver.grid, rows)
 
 
 def grids_for(problem: Problem) -> list[Grid]:
     """The grids that could hold both the chances of a sample and the law itself."""
     if problem.until > MAX_TIME:
         raise ConvergenceError(f"round-off builds up beyond t = {MAX_TIME:g}")
-    survey, tolerance = problem.survey, problem.tolerance
+    coefficients, tolerance = problem.coefficients, problem.tolerance
     fewest = max(
-        survey.points_for_layers(SAMPLE, problem.times, tolerance),
+        coefficients.points_for_layers(SAMPLE, problem.times, tolerance),
         points_for_law(problem, problem.times),
     )
-    return survey.grids(fewest, tolerance)
+    return coefficients.grids(fewest, tolerance)
 
 
 def points_for_law(problem: Problem, times: Array) -> float:
-    """The series of a law of width w, in the sense of `Survey`, has terms of exp(-k^2 w)."""
+    """The series of a distribution of width w has terms of exp(-k^2 w)."""
     d = problem.initial
     width = 0.0
     if len(d.cells.masses) > 1:
         width = d.variance / (2 * d.mean * (1 - d.mean) + np.finfo(float).tiny)
-    narrowest = problem.survey.narrowest_law(width, times)
+    narrowest = problem.coefficients.narrowest_distribution(width, times)
     return math.sqrt(-math.log(min(problem.tolerance, 1e-3)) / narrowest)
 
 
@@ -121,7 +119,7 @@ def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) ->
                     grid=fewer, rows=coarse.rows @ fewer.interpolation(fine.grid.nodes)
                 )
             entries: list[Entry] = []
-            error = fine.doubt + unresolved_error(problem, fine.grid)
+            error = unresolved_error(problem, fine.grid)
             for powers, block in groups:
                 budget.spend(4 + (block.stop - block.start) / 10, fine.grid.points)
                 expansion = expansion_of(fine.grid, powers)
@@ -131,7 +129,7 @@ def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) ->
                     break
             yield (fine, entries), error
 
-    needed = problem.survey.agreements_needed(problem.tolerance)
+    needed = problem.coefficients.agreements_needed(problem.tolerance)
     (fine, entries), error = refine(compared(), problem.tolerance, needed)
     work = Counter(points=fine.grid.points, exponentials=budget.exponentials)
     return Answer(entries, ["spectral"] * len(entries), error, work)

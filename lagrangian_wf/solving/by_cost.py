@@ -56,12 +56,12 @@ def narrow_times(problem: Problem, points: int = _BROAD) -> np.ndarray:
 
 
 def _particle_seconds(problem: Problem) -> float:
-    events, survey = problem.events, problem.survey
+    events, coefficients = problem.events, problem.coefficients
     steps = (
         120 + 8 * len(events.jumps) + 30 * len(events.extrema) + 6 * min(len(problem.times), 200)
     )
     if not problem.energy.is_stepwise():
-        steps += 5 * min(np.abs(survey.slopes).max(axis=1) @ survey.durations, 2000)
+        steps += 5 * min(np.abs(coefficients.slopes).max(axis=1) @ coefficients.durations, 2000)
     per_step = 1.5e-4 + 1e-7 * particles_for(problem.tolerance)
     return float(steps * (1e-5 / problem.tolerance) ** 0.15 * per_step)
 

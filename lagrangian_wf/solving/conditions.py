@@ -112,7 +112,7 @@ def _check_possible(problem: Problem, condition: Presence, given: str) -> None:
     if condition.applied(start, 0.0)[1] < np.inf:
         return
     held = [start.lost > 0, start.fixed > 0]
-    at_first = problem.at(problem.times[:1]).survey
+    at_first = problem.at(problem.times[:1]).coefficients
     if not any(held[end] and at_first.ever_leaves(end) for end in (0, 1)):
         text = (
             "{given} is {condition!r}, but {initial} is {start}, and nothing brings the allele "

@@ -16,9 +16,9 @@ from scipy.special import expit
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Time
-from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.forward_backward import Passes, log_interpolant
-from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.grids.propagator import Propagator
+from lagrangian_wf.grids.resolution import CoefficientSamples
 from lagrangian_wf.model.energy import Drift, EnergyFunctional
 from lagrangian_wf.model.forces import Force
 from lagrangian_wf.model.future import Future
@@ -91,10 +91,10 @@ class ChangingFate:
         if problem.initial.mean == 1 - self.end and not self._horizon[0].ever_leaves(1 - self.end):
             start = from_atoms(np.array([abs(1 - self.end - NEW_MUTATION)]), np.ones(1))
             problem = attrs.evolve(problem, initial=start)
-        survey, last = self._horizon
-        times = np.union1d([0.0, survey.ends[-1]], problem.times)
+        coefficients, last = self._horizon
+        times = np.union1d([0.0, coefficients.ends[-1]], problem.times)
         rows_by = partial(smoothed_rows, problem, times, partial(_at_last, len(times), last))
-        return rare_laws(problem, survey, rows_by)
+        return rare_laws(problem, coefficients, rows_by)
 
     @cached_property
     def log_chances(self) -> dict[float, LogChance]:
@@ -103,7 +103,7 @@ class ChangingFate:
         return dict(zip(times.tolist(), self._going_back(*self._horizon, times), strict=True))
 
     @cached_property
-    def _horizon(self) -> tuple[Survey, LogChance]:
+    def _horizon(self) -> tuple[CoefficientSamples, LogChance]:
         """The model up to a time after which nothing matters, and ln u at that time."""
         energy, until, tolerance = (
             self.problem.energy,
@@ -126,11 +126,13 @@ class ChangingFate:
                     return self._kept_from(horizon)
                 if not future.leaves_after(horizon):
                     # Is u at the last output time as from the horizon before, and for good?
-                    survey, last = self._kept_from(horizon)
-                    now = self._going_back(survey, last, np.array([until]))[0](_COMPARED)
+                    coefficients, last = self._kept_from(horizon)
+                    now = self._going_back(coefficients, last, np.array([until]))[0](_COMPARED)
                     agrees = before is not None and np.abs(now - before).max() < tolerance
-                    if agrees and (future.only_grows_after(horizon) or self._is_over(survey, now)):
-                        return survey, last
+                    if agrees and (
+                        future.only_grows_after(horizon) or self._is_over(coefficients, now)
+                    ):
+                        return coefficients, last
                     before = now
                 step = min(ahead, max(future.time_to_grow(horizon, 4) - horizon, ahead / 64))
                 horizon, ahead = horizon + step, 2 * step
@@ -142,11 +144,11 @@ class ChangingFate:
             Message(text, fate=FATES[self.end], model=energy, time=Time(horizon))
         )
 
-    def _is_over(self, survey: Survey, log_chances: Array) -> bool:
+    def _is_over(self, coefficients: CoefficientSamples, log_chances: Array) -> bool:
         """Whether too few histories still segregate at the horizon to change u in any way."""
-        size = self.problem.energy.size(float(survey.ends[-1]))
+        size = self.problem.energy.size(float(coefficients.ends[-1]))
         strength = (
-            1 + size * np.abs(survey.slopes[-1]).max()
+            1 + size * np.abs(coefficients.slopes[-1]).max()
         )  # A frequency of 1 / this counts in full.
 
         def still_segregating(x: Array) -> Array:
@@ -154,37 +156,43 @@ class ChangingFate:
                 return np.log(-np.expm1(-strength * x * (1 - x)))
 
         (rest,) = self._going_back(
-            survey, still_segregating, np.array([self.problem.until]), log_chances
+            coefficients, still_segregating, np.array([self.problem.until]), log_chances
         )
         return bool((rest(_COMPARED) - log_chances).max() < math.log(self.problem.tolerance / 4))
 
-    def _kept_from(self, horizon: float, is_sure: bool = False) -> tuple[Survey, LogChance]:
+    def _kept_from(
+        self, horizon: float, is_sure: bool = False
+    ) -> tuple[CoefficientSamples, LogChance]:
         """As if the model stayed as it is at the horizon, but for any inflow that is dying away."""
         energy = self.problem.energy
-        survey = Survey(energy, timeline(energy, horizon), horizon)
+        coefficients = CoefficientSamples(energy, timeline(energy, horizon), horizon)
         if is_sure:
-            return survey, np.zeros_like
+            return coefficients, np.zeros_like
         held, (at_0, at_1) = held_at(energy, horizon), energy.inflow(horizon)
         if held.size(0.0) * np.abs(held.velocity(PROBES, 0.0)).max() > MAX_STRENGTH:
             raise ConvergenceError("the forces at the horizon are too strong")
         if at_0 or at_1:
             held += Force(lambda x, _: at_1 * x - at_0 * (1 - x))
-        return survey, GivenFate(held, self.end).log_chance
+        return coefficients, GivenFate(held, self.end).log_chance
 
     def _going_back(
-        self, survey: Survey, last: LogChance, wanted: Array, against: Array | float = -np.inf
+        self,
+        coefficients: CoefficientSamples,
+        last: LogChance,
+        wanted: Array,
+        against: Array | float = -np.inf,
     ) -> list[LogChance]:
         """ln u at the `wanted` times, accurate relative to itself or to exp(`against`)."""
-        times, tolerance = np.union1d(wanted, survey.ends[-1:]), self.problem.tolerance / 8
+        times, tolerance = np.union1d(wanted, coefficients.ends[-1:]), self.problem.tolerance / 8
         evidence = partial(_at_last, len(times), last)
 
-        def on_grid(solver: Collocation) -> tuple[list[LogChance], Array]:
+        def on_grid(solver: Propagator) -> tuple[list[LogChance], Array]:
             functions = list(Passes(solver, times, evidence).backward())[::-1][: len(wanted)]
             chances = [log_interpolant(solver, function) for function in functions]
             return chances, np.logaddexp([chance(_COMPARED) for chance in chances], against)
 
-        fewest = survey.points_for_layers(2, times[-1:], tolerance)
-        return first_on_any_grid(survey, fewest, tolerance, on_grid)[0]
+        fewest = coefficients.points_for_layers(2, times[-1:], tolerance)
+        return first_on_any_grid(coefficients, fewest, tolerance, on_grid)[0]
 
 
 def _at_last(times: int, log_chance: LogChance, x: Array) -> Array:

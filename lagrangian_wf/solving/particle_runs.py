@@ -91,9 +91,11 @@ class Runs:
 
         A sample magnifies that distance, and so does selection.
         """
-        survey = self.problem.survey
-        strength = (survey.sizes * np.abs(survey.slopes).max(axis=1)).max()
-        return float(survey.ever_leaves(1) * with_room_at_one(0.0, particles) * (SAMPLE + strength))
+        coefficients = self.problem.coefficients
+        strength = (coefficients.sizes * np.abs(coefficients.slopes).max(axis=1)).max()
+        return float(
+            coefficients.ever_leaves(1) * with_room_at_one(0.0, particles) * (SAMPLE + strength)
+        )
 
     def check_strength(self) -> None:
         events, energy = self.problem.events, with_ramps(self.problem.energy, self._jumping, 0.1)

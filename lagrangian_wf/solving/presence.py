@@ -9,11 +9,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from lagrangian_wf._base import Array, ConvergenceError
-from lagrangian_wf.grids.collocation import Collocation
-from lagrangian_wf.grids.differences import Differences
 from lagrangian_wf.grids.exponential import Budget
+from lagrangian_wf.grids.propagator import Propagator
 from lagrangian_wf.grids.resolution import layer_for
-from lagrangian_wf.grids.survival import survivors
+from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.results.cells import Cells
 from lagrangian_wf.results.distribution import Distribution
@@ -45,26 +44,36 @@ class Presence:
         return Distribution(fixed=fixed / chance, cells=cells, spikes=(at_0, at_1)), 1 / chance
 
     def on_grids(self, problem: Problem) -> Answer:
-        survey, tolerance = problem.survey, problem.tolerance
+        coefficients, tolerance = problem.coefficients, problem.tolerance
         if (end := _reach(problem)) < 0.5:
             # Leaving out what is never reached leaves out its far slower decay too.
             fewest = math.sqrt(end) * points_for_law(problem, problem.times)
             layer = layer_for(fewest) if fewest > 64 else math.inf
             with suppress(ConvergenceError):
-                grids = survey.grids(32, tolerance, layer, end, most=256)
-                solvers = survey.solvers(grids, tolerance / 10, budget := Budget(3.0))
+                grids = coefficients.grids(32, tolerance, layer, end, most=256)
+                solvers = coefficients.solvers(grids, tolerance / 10, budget := Budget(3.0))
                 return agreed_laws(problem, map(_Survivors(problem, True), solvers), budget)
-        return rare_laws(problem, survey, _Survivors(problem, self.segregating))
+        return rare_laws(problem, coefficients, _Survivors(problem, self.segregating))
 
 
 def _reach(problem: Problem) -> float:
     """A frequency that selection makes far rarer to reach than it can make it to survive, or 1."""
-    survey, start = problem.survey, problem.initial
-    if survey.ever_leaves(0) or survey.ever_leaves(1) or start.fixed or start.spikes[1].mass:
+    coefficients, start = problem.coefficients, problem.initial
+    if (
+        coefficients.ever_leaves(0)
+        or coefficients.ever_leaves(1)
+        or start.fixed
+        or start.spikes[1].mass
+    ):
         return 1.0
-    decay = (np.abs(survey.slopes).max(axis=1) + 2 / survey.sizes) @ survey.durations
-    first = min(PROBES[1:-1].searchsorted(start.cells.edges[-1]), len(survey.least_rise) - 1)
-    is_far = survey.least_rise[first:] > survey.least_rise[: first + 1].max() + 1.2 * decay + 40
+    decay = (
+        np.abs(coefficients.slopes).max(axis=1) + 2 / coefficients.sizes
+    ) @ coefficients.durations
+    first = min(PROBES[1:-1].searchsorted(start.cells.edges[-1]), len(coefficients.least_rise) - 1)
+    is_far = (
+        coefficients.least_rise[first:]
+        > coefficients.least_rise[: first + 1].max() + 1.2 * decay + 40
+    )
     return float(PROBES[1 + first + is_far.argmax()]) if is_far.any() else 1.0
 
 
@@ -73,19 +82,20 @@ class _Survivors:
     problem: Problem
     segregating: bool
 
-    def __call__(self, solver: Collocation) -> Rows:
-        problem, survey = self.problem, self.problem.survey
-        absorbs = [not survey.ever_leaves(end) for end in (0, 1)]
+    def __call__(self, solver: Propagator) -> Rows:
+        problem, coefficients = self.problem, self.problem.coefficients
+        absorbs = [not coefficients.ever_leaves(end) for end in (0, 1)]
         apart = (
-            not (self.segregating or isinstance(solver, Differences))
+            not (self.segregating or solver.resolves_tails)
             and all(absorbs)
             and not problem.initial.fixed
-            and (survey.least_rise - np.minimum.accumulate(survey.least_rise)).max() > _HIGH_BARRIER
+            and (coefficients.least_rise - np.minimum.accumulate(coefficients.least_rise)).max()
+            > _HIGH_BARRIER
         )
         kept = np.ones(solver.grid.points, dtype=bool)
         kept[0], kept[-1] = not absorbs[0], not (absorbs[1] and (self.segregating or apart))
-        vectors = survivors(solver, solver.grid.row_of(problem.initial), problem.times, kept)
-        rows = as_rows(solver, vectors, solver.time_error)
+        first = Scaled.of(solver.grid.row_of(problem.initial))
+        rows = as_rows(solver, solver.surviving(first, problem.times, kept))
         ends = np.where(problem.flowing | [False, not self.segregating], np.nan, 0.0)
         if apart and rows.logs is not None:
             fixed, units = self._fixed_mass(rows.logs)
@@ -110,7 +120,7 @@ class _Survivors:
     @cached_property
     def _log_bound(self) -> float:
         """Above ln P(fixation), which is about minus the least rise of the potential ahead."""
-        least = self.problem.survey.least_rise
+        least = self.problem.coefficients.least_rise
         behind = np.maximum.accumulate(least)
         x, weights = self.problem.initial.quadrature(0.01)
         above = behind[PROBES[1:-1].searchsorted(x).clip(0, len(least) - 1)]

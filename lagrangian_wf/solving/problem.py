@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.grids.resolution import CoefficientSamples
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import Timeline, just_before
 from lagrangian_wf.particles.outputs import FEW_OUTPUTS
@@ -50,8 +50,8 @@ class Problem:
         return np.array([self.energy.inflow(just_before(t)) for t in self.times.tolist()]) > 0
 
     @cached_property
-    def survey(self) -> Survey:
-        return Survey(self.energy, self.events, self.until)
+    def coefficients(self) -> CoefficientSamples:
+        return CoefficientSamples(self.energy, self.events, self.until)
 
     def at(self, times: Array) -> Self:
         """The same problem, for only some of its times."""

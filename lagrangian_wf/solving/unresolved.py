@@ -18,12 +18,16 @@ _LOG_RANGE = 15  # |ln x| at the smallest distances that matter, where x^p is mo
 
 def unresolved_error(problem: Problem, grid: Grid) -> float:
     """About the largest over the output times. Each cause fades from the time that it arose."""
-    survey = problem.survey
+    coefficients = problem.coefficients
     sizes = np.append(_misfit_of_start(problem, grid), _misfits_at_changes(problem, grid))
     if not sizes.any():
         return 0.0
-    starts = np.append(0.0, survey.ends)
-    decays = np.append(0.0, survey.durations / survey.sizes).cumsum() * _DAMPING / grid.nodes[1]
+    starts = np.append(0.0, coefficients.ends)
+    decays = (
+        np.append(0.0, coefficients.durations / coefficients.sizes).cumsum()
+        * _DAMPING
+        / grid.nodes[1]
+    )
     with np.errstate(divide="ignore"):
         sums = np.logaddexp.accumulate(np.log(sizes) + decays[:-1])
     stretches = starts[:-1].searchsorted(problem.times) - 1
@@ -51,8 +55,12 @@ def _misfits_at_changes(problem: Problem, grid: Grid) -> Array:
     A point mass and the mass within a margin take that error in full. In the mean of a smooth
     function it is smaller, by about the distance that the mass is misplaced by.
     """
-    survey = problem.survey
-    powers = survey.sizes[:, None] * np.abs(survey.velocities[:, [0, -1]]) * survey.inflows
+    coefficients = problem.coefficients
+    powers = (
+        coefficients.sizes[:, None]
+        * np.abs(coefficients.velocities[:, [0, -1]])
+        * coefficients.inflows
+    )
     before, after = powers[:-1], powers[1:]
     change, lowest = np.abs(after - before), np.where(after > 0, np.minimum(before, after), before)
     in_full = np.minimum(_LOG_RANGE * change, 1) * grid.nodes[1] ** lowest

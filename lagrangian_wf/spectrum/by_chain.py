@@ -15,7 +15,7 @@ from lagrangian_wf.grids.birth_death import (
     spread_nodes,
 )
 from lagrangian_wf.grids.exponential import Budget
-from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.grids.resolution import CoefficientSamples
 from lagrangian_wf.model.discontinuities import terms_with_jumps, with_ramps
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.results.sampling import binomial_mixture
@@ -25,15 +25,19 @@ _NODES, _STEPS = 500, 12  # At first. The steps are of order 4, so they grow as 
 _RAMP = 24  # A jump in x is spread over this / nodes, which is about ten gaps.
 
 
-def spectra(survey: Survey, n: int, time: float, tolerance: float) -> Iterator[tuple[Array, float]]:
+def spectra(
+    coefficients: CoefficientSamples, n: int, time: float, tolerance: float
+) -> Iterator[Array]:
     """Classes 1 to n - 1, extrapolated from each pair of levels. The scheme is of order 2."""
     budget = Budget(30.0)
-    jumping = terms_with_jumps(survey.energy, survey.times[:: 1 + len(survey.times) // 32])
-    stops = [0.0, *sorted(survey.events.jumps + survey.events.extrema), time]
+    jumping = terms_with_jumps(
+        coefficients.energy, coefficients.times[:: 1 + len(coefficients.times) // 32]
+    )
+    stops = [0.0, *sorted(coefficients.events.jumps + coefficients.events.extrema), time]
 
     def level(factor: int) -> Array:
-        energy = with_ramps(survey.energy, jumping, _RAMP / (_NODES * factor))
-        x = spread_nodes(survey.energy, 0.0, _NODES * factor)
+        energy = with_ramps(coefficients.energy, jumping, _RAMP / (_NODES * factor))
+        x = spread_nodes(coefficients.energy, 0.0, _NODES * factor)
         masses: Array = np.pad(site_density(energy, x[1:-1]) * dual_widths(x), 1)
         for start, end in pairwise(stops if time else []):
             steps = math.ceil(math.sqrt(factor) * _STEPS / (len(stops) // 8 + 1))
@@ -42,7 +46,7 @@ def spectra(survey: Survey, n: int, time: float, tolerance: float) -> Iterator[t
         return binomial_mixture(x[1:-1], masses[1:-1], n)[1:-1]
 
     for rough, fine in pairwise(level(2**i) for i in range(9)):
-        yield fine + (fine - rough) / 3, 0.0
+        yield fine + (fine - rough) / 3
 
 
 def _evolved(

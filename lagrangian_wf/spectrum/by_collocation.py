@@ -15,7 +15,7 @@ from lagrangian_wf._base import Array
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
-from lagrangian_wf.grids.resolution import Survey
+from lagrangian_wf.grids.resolution import CoefficientSamples
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.results.cells import gauss
 from lagrangian_wf.results.sampling import binomial_table
@@ -27,22 +27,24 @@ _THIN = 100.0  # Above this size * |b'|, the nodes are drawn into the layers at 
 _INSIDE = PROBES[1:-1]
 
 
-def spectra(survey: Survey, n: int, time: float, tolerance: float) -> Iterator[tuple[Array, float]]:
-    """Classes 1 to n - 1 on ever finer grids, each with the relative error of its time steps."""
-    is_weak = (survey.sizes * np.abs(survey.slopes).max(axis=1)).max() < _DEEP_WELL
-    end = 1.0 if is_weak else _reach(survey)
-    slopes = np.abs(survey.slopes[:, PROBES[:-1] < end]).max(axis=1)
-    strength = end * max((survey.sizes * slopes).max(), 1.0)
+def spectra(
+    coefficients: CoefficientSamples, n: int, time: float, tolerance: float
+) -> Iterator[Array]:
+    """Classes 1 to n - 1 on ever finer grids."""
+    is_weak = (coefficients.sizes * np.abs(coefficients.slopes).max(axis=1)).max() < _DEEP_WELL
+    end = 1.0 if is_weak else _reach(coefficients)
+    slopes = np.abs(coefficients.slopes[:, PROBES[:-1] < end]).max(axis=1)
+    strength = end * max((coefficients.sizes * slopes).max(), 1.0)
     layer, fewest = math.inf, max(math.sqrt(10 * strength) + 12, 24)
     if strength > _THIN:
         layer, fewest = 4.0 ** -round(math.log(strength / 8, 4)), 6 * math.log(strength)
-    grids = survey.grids(fewest, tolerance, layer, end)
-    first_row = _equilibrium if is_weak or _deepest_well(survey, end) < _DEEP_WELL else _by_wright
-    for solver in survey.solvers(grids, tolerance, Budget(), _WithInflux):
-        sites = solver.evolve(np.concatenate([[1], first_row(solver), [0]])[None], 0.0, time)[
-            0, 1:-1
-        ]
-        yield sites @ _classes(solver.grid, n), solver.time_error
+    grids = coefficients.grids(fewest, tolerance, layer, end)
+    first_row = (
+        _equilibrium if is_weak or _deepest_well(coefficients, end) < _DEEP_WELL else _by_wright
+    )
+    for solver in coefficients.solvers(grids, tolerance, Budget(), _WithInflux):
+        first = np.concatenate([[1], first_row(solver), [0]])
+        yield solver.evolve(first[None], 0.0, time)[0, 1:-1] @ _classes(solver.grid, n)
 
 
 class _WithInflux(Collocation):
@@ -53,44 +55,37 @@ class _WithInflux(Collocation):
         values[:, 0], values[:, -2] = 1, 0
         return values
 
-    def generator(self, coefficients: Array) -> Array:
-        matrix = super().generator(coefficients)
-        matrix[..., -1] += matrix[..., 0]
-        matrix[..., 0] = matrix[..., -1, :] = 0
-        return matrix
-
-    def step_error(self, difference: Array, rows: Array) -> float:
-        change, size = (np.abs(r[:, 1:-1] @ self._sample).max() for r in (difference, rows))
-        return float(change / size)
-
     @cached_property
-    def _sample(self) -> Array:
-        return _classes(self.grid, 30)
+    def operators(self) -> tuple[Array, Array]:
+        both = np.array([self.grid.diffusion, self.grid.derivative])
+        both[..., -1] += both[..., 0]
+        both[..., 0] = both[..., -1, :] = 0
+        return both[0], both[1]
 
 
-def _reach(survey: Survey) -> float:
+def _reach(coefficients: CoefficientSamples) -> float:
     """A frequency beyond which there is never a site to speak of, or else 1.
 
     The interval is cut there, which leaves out a layer at 1 that would cost many points.
     """
-    cut = int((survey.least_rise > _UNREACHED).argmax())
+    cut = int((coefficients.least_rise > _UNREACHED).argmax())
     # A well further on fills in the end, however rare the sites that reach it. Wright's density
     # there goes as exp(-V) times the chance of loss, which the highest rim ahead sets.
-    first = survey.potentials[0]
+    first = coefficients.potentials[0]
     thinning = first + first.max() - np.maximum.accumulate(first[::-1])[::-1]
     is_empty = cut and _INSIDE[cut] < 0.5 and thinning[cut:].min() > _UNREACHED - 10
     return float(_INSIDE[cut]) if is_empty else 1.0
 
 
-def _deepest_well(survey: Survey, end: float) -> float:
+def _deepest_well(coefficients: CoefficientSamples, end: float) -> float:
     """How far size * V at time 0 lies under the lower of its rims, at most."""
-    first = survey.potentials[0, end >= _INSIDE]
+    first = coefficients.potentials[0, end >= _INSIDE]
     rims = np.minimum(np.maximum.accumulate(first), np.maximum.accumulate(first[::-1])[::-1])
     return float((rims - first).max())
 
 
 def _equilibrium(solver: Collocation) -> Array:
-    generator = solver.generator(solver.coefficients([0.0])[0])
+    generator = solver.generator_at(0.0)
     return np.linalg.solve(generator[1:-1, 1:-1].T, -generator[0, 1:-1])
 
 

@@ -1,15 +1,16 @@
 """`frequency_spectrum`: its arguments, its two methods, and the check of the result."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from lagrangian_wf._base import Array, ConvergenceError, count, non_negative, number
+from lagrangian_wf._base import Array, count, non_negative, number
 from lagrangian_wf._messages import Message, Time
-from lagrangian_wf._refinement import refine
+from lagrangian_wf._refinement import explained, first_answer, refine
 from lagrangian_wf._threads import one_blas_thread
-from lagrangian_wf.grids.resolution import MAX_TIME, Survey
+from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples
 from lagrangian_wf.model.energy import Term, as_energy
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.spectrum import by_chain, by_collocation
@@ -57,34 +58,29 @@ def frequency_spectrum(
     energy, n = as_energy(energy), count("n", n, 2, MAX_SAMPLE)
     time, theta = number("time", time, 0, MAX_TIME), non_negative("theta", theta)
     tolerance = number("tolerance", tolerance, 1e-10, 0.1)
-    survey = Survey(energy, timeline(energy, time), time, with_start=True)
-    _refuse_inflow(survey)
-    reasons = []
-    for method in (by_collocation, by_chain):
-        try:
-            checked = _compared(method.spectra(survey, n, time, tolerance))
-            return theta * np.concatenate([[0], refine(checked, tolerance, 1)[0], [0]])
-        except ConvergenceError as error:
-            reasons.append(str(error))
-    text = (
-        "the spectrum cannot reach the {tolerance} {value:g}; ask for a larger one. By "
-        "collocation, {first}. By a birth-death chain, {second}"
+    coefficients = CoefficientSamples(energy, timeline(energy, time), time, with_start=True)
+    _refuse_inflow(coefficients)
+    engines = (
+        partial(refine, _compared(engine.spectra(coefficients, n, time, tolerance)), tolerance)
+        for engine in (by_collocation, by_chain)
     )
-    raise ConvergenceError(Message(text, value=tolerance, first=reasons[0], second=reasons[1]))
+    text = "the spectrum cannot reach the {tolerance} {value:g}: {reason}. Ask for a larger one"
+    with explained(text, value=tolerance):
+        return theta * np.concatenate([[0], first_answer(engines)[0], [0]])
 
 
-def _compared(spectra: Iterator[tuple[Array, float]]) -> Iterator[tuple[Array, float]]:
-    for (coarse, _), (fine, doubt) in pairwise(spectra):
+def _compared(spectra: Iterator[Array]) -> Iterator[tuple[Array, float]]:
+    for coarse, fine in pairwise(spectra):
         answer = np.maximum(fine, 0)
         error = (np.abs(fine - coarse) + (answer - fine)).max() / (answer.max() + 1e-300)
-        yield answer, max(error, doubt)
+        yield answer, error
 
 
-def _refuse_inflow(survey: Survey) -> None:
-    for i in np.flatnonzero(survey.inflows.any(axis=1)):
+def _refuse_inflow(coefficients: CoefficientSamples) -> None:
+    for i in np.flatnonzero(coefficients.inflows.any(axis=1)):
         text = (
             "{energy} is {model}, which has recurrent mutation or migration at {when}. In a "
             "spectrum each site mutates once, at the rate {theta}, and a lost allele stays lost; "
             "leave those terms out, or follow one locus with {solve}"
         )
-        raise ValueError(Message(text, model=survey.energy, when=Time(survey.times[i])))
+        raise ValueError(Message(text, model=coefficients.energy, when=Time(coefficients.times[i])))

@@ -62,7 +62,7 @@ def test_every_form_of_initial(initial):
 
 
 @pytest.mark.parametrize("count", [1, 100])
-def test_magnus_steps_follow_seasons_and_growth(count):
+def test_time_steps_follow_seasons_and_growth(count):
     """Drift alone changes the clock, and migration alone gives the mean in closed form."""
     times = np.linspace(0, 0.5, count + 1)[1:]
     solution = lwf.solve(lwf.Drift(lambda t: np.exp(5 * t)), 0.3, times, 1e-7, "spectral")
