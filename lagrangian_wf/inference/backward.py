@@ -15,6 +15,7 @@ from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.differences import Differences
 from lagrangian_wf.grids.forward_backward import Passes
 from lagrangian_wf.grids.local_grid import LocalGrid
+from lagrangian_wf.grids.propagator import Propagator
 from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.inference.samples import Design, Group
 
@@ -94,7 +95,7 @@ class Backward(NamedTuple):
 
 
 def function_at_start(
-    solver: Collocation, design: Design, column: int, unit: float, first: int = 0
+    solver: Propagator, design: Design, column: int, unit: float, first: int = 0
 ) -> Scaled:
     """The chance of one series, from its `first` sample on, at each node in generation 0."""
     stops = np.union1d(0.0, design.generations)

@@ -58,7 +58,7 @@ class NoHeaderError(ValueError):
     """No line of a table has any of the names that were looked for."""
 
 
-class CoefficientSamples(NamedTuple):
+class Survey(NamedTuple):
     """What a pass over all the rows of a table shows."""
 
     length: int
@@ -114,7 +114,7 @@ class Table:
         return f"it has {len(cells)} cells under {width} column names; {fix}"
 
     @cached_property
-    def survey(self) -> CoefficientSamples:
+    def survey(self) -> Survey:
         kinds = [self._kinds.get(plain_name(column)) for column in self.header]
         length, marks = 0, set[str]()
         for line, cells in self:
@@ -130,8 +130,8 @@ class Table:
                     )
         totals = line if is_total(next(filter(None, cells))) else None
         if not marks and self._delimiter == ",":
-            return CoefficientSamples(length, ".", totals)
-        return CoefficientSamples(length, marks.pop() if len(marks) == 1 else None, totals)
+            return Survey(length, ".", totals)
+        return Survey(length, marks.pop() if len(marks) == 1 else None, totals)
 
     def _find_header(self, delimiters: str) -> tuple[int, str]:
         """The line, and the delimiter, that give the most known names."""
