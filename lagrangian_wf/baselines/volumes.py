@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lagrangian_wf._base import Array, count, output_times, positive
 from lagrangian_wf.grids.birth_death import BirthDeath
 from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.timeline import just_before, timeline
 from lagrangian_wf.results.assembly import shared_onto
 from lagrangian_wf.results.distribution import Distribution, from_nodes
@@ -63,6 +64,7 @@ def finite_volumes(
     nodes = np.linspace(0, 1, cells + 1)
     masses = shared_onto(nodes, start, resolution=0.5 / cells)
     saved, wanted = {0.0: _distribution(nodes, masses)}, set(times.tolist())
+    energy = held_where_constant(energy, until)
     stepwise, stats = energy.is_stepwise(), {"steps": 0, "factorizations": 0}
     for begin, end in pairwise(sorted({0.0, *wanted, *timeline(energy, until).jumps})):
         steps = max(math.ceil((end - begin) / step * _SLACK), 1)

@@ -20,6 +20,7 @@ from lagrangian_wf.genetics.log_steps import LogSteps, log_absorption
 from lagrangian_wf.genetics.parameters import CHECKS, Parameters
 from lagrangian_wf.genetics.scaling import piece_at
 from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.schedules import is_stepwise, jumps_of
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution
@@ -216,7 +217,7 @@ class Condition:
 
     @cached_property
     def _extra(self) -> EnergyFunctional:
-        return EnergyFunctional(self.model.terms)
+        return held_where_constant(EnergyFunctional(self.model.terms), math.inf)
 
     @cached_property
     def _schedules(self) -> list[object]:

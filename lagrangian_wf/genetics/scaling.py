@@ -14,6 +14,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf._messages import Name, Time
+from lagrangian_wf.model.constancy import SCAN_POINTS
 from lagrangian_wf.model.energy import EnergyFunctional, Term
 from lagrangian_wf.model.schedules import (
     Check,
@@ -25,7 +26,7 @@ from lagrangian_wf.model.schedules import (
     landmarks_of,
     value_at,
 )
-from lagrangian_wf.model.timeline import SCAN_POINTS, just_before, landmarks_in
+from lagrangian_wf.model.timeline import just_before, landmarks_in
 from lagrangian_wf.model.velocity import PROBES
 
 MAX_SCANNED = 1_000_000  # Generations. Reading a function in each of them takes about a second.
@@ -128,6 +129,11 @@ class PerGeneration(Term):
     @cached_property
     def _edges(self) -> list[float]:
         return [0.0, *sorted(self.term.jumps()), math.inf]
+
+    def _stays_the_same(self, until: float) -> bool:
+        if not self.term._stays_the_same(until * self.unit):
+            return False
+        return until == math.inf or not self._landmarks(until)
 
     def _landmarks(self, until: float) -> list[Landmark]:
         if self.is_stepwise():

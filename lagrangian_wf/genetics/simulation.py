@@ -14,6 +14,7 @@ from lagrangian_wf.genetics.conditions import Condition
 from lagrangian_wf.genetics.log_steps import exponentiate_rows, log_binomials
 from lagrangian_wf.genetics.parameters import Parameters
 from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import MAX_DRAWS
 from lagrangian_wf.results.fitting import Initial, as_distribution
@@ -131,7 +132,9 @@ class DiffusionFate:
         """`times` are those of the generations from 0 on, in the units of `energy`."""
         self._end: End = 1 if condition.given == "fixed" else 0
         self._times = times.tolist()
-        if condition.is_fate and energy.is_constant() and not any(energy.inflow(0.0)):
+        energy = held_where_constant(energy, self._times[-1], for_ever=True)
+        is_constant = energy.is_stepwise() and not energy.jumps()
+        if condition.is_fate and is_constant and not any(energy.inflow(0.0)):
             self._log_chances = dict.fromkeys(self._times, GivenFate(energy, self._end).log_chance)
             return
         events = timeline(energy, self._times[-1])

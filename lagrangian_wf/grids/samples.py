@@ -14,6 +14,7 @@ from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples
 from lagrangian_wf.model.energy import Term, as_energy
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution
@@ -75,6 +76,7 @@ def sample_probabilities(
             answer /= answer.sum(axis=-1, keepdims=True)
             yield answer, np.abs(answer - coarse).max(initial=0)
 
+    energy = held_where_constant(energy, time)
     coefficients = CoefficientSamples(energy, timeline(energy, time), time)
     text = (
         "sample_probabilities cannot reach the {tolerance} {value:g}: {reason}. "

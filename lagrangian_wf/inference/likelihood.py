@@ -26,6 +26,7 @@ from lagrangian_wf.inference.agreement import Agreement
 from lagrangian_wf.inference.backward import Backward
 from lagrangian_wf.inference.samples import Design, Group, designs_of, groups_of
 from lagrangian_wf.inference.series import TimeSeries
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution
@@ -116,6 +117,7 @@ class Model:
                 invalid("generations", data.until, "give at most {most:g} times 4N", most=MAX_TIME)
             )
         with population.errors_in_generations():
+            energy = held_where_constant(energy, until)
             self.survey = CoefficientSamples(energy, timeline(energy, until), until)
         largest = max((min(d.sizes.max(), d.pool or math.inf) for d in data.designs), default=1)
         self.fewest = self.survey.points_for_layers(

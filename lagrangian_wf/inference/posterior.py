@@ -20,6 +20,7 @@ from lagrangian_wf.inference.fitting import checked_population
 from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.samples import Design
 from lagrangian_wf.inference.series import Locus, TimeSeries, as_list
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial
@@ -136,6 +137,7 @@ def _posterior(
         return lambda _: logs
 
     with population.errors_in_generations():
+        energy = held_where_constant(energy, until)
         survey = CoefficientSamples(energy, timeline(energy, until), until)
         answer, start = Answer([], [], 0.0, Counter()), data.start
         try:

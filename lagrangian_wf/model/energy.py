@@ -1,5 +1,6 @@
 """`Term`, `Drift`, and the `EnergyFunctional` that is their sum: the model that a solver sees."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +9,14 @@ import numpy as np
 
 from lagrangian_wf._base import Array, positive, show, subclassable
 from lagrangian_wf._messages import Message, Time, invalid
-from lagrangian_wf.model.schedules import Landmark, Schedule, is_stepwise, schedule_of, value_at
+from lagrangian_wf.model.schedules import (
+    Landmark,
+    Schedule,
+    is_stepwise,
+    jumps_of,
+    schedule_of,
+    value_at,
+)
 from lagrangian_wf.model.splitting import ConcavePart, ConvexPart
 from lagrangian_wf.model.velocity import PROBES, VelocityField
 
@@ -139,8 +147,8 @@ class EnergyFunctional(Term):
         self.inflow(t)
 
     def is_constant(self) -> bool:
-        """Whether nothing changes with time."""
-        return self.is_stepwise() and not self.jumps()
+        """Whether nothing ever changes. A term that does not declare it is sampled over time."""
+        return self._stays_the_same(math.inf)
 
     def velocity(self, x: Array, t: float) -> Array:
         return self._total("velocity", x, t)
@@ -178,7 +186,7 @@ class EnergyFunctional(Term):
         return set().union(*(term.jumps() for term in self.terms))
 
     def is_stepwise(self) -> bool:
-        return all(term.is_stepwise() for term in self.terms)
+        return is_stepwise(self._size) and all(term.is_stepwise() for term in self._forces)
 
     def describe(self) -> dict[str, Any]:
         return {"terms": [term.describe() for term in self.terms]}
@@ -193,6 +201,14 @@ class EnergyFunctional(Term):
 
     def _is_smooth(self) -> bool:
         return all(term._is_smooth() for term in self.terms)
+
+    def _stays_the_same(self, until: float) -> bool:
+        is_fixed = is_stepwise(self._size) and not jumps_of(self._size)
+        return is_fixed and all(term._stays_the_same(until) for term in self._forces)
+
+    @property
+    def _size(self) -> Schedule | None:
+        return None if self._drift is None else self._drift.size
 
     def _landmarks(self, until: float) -> list[Landmark]:
         return [mark for term in self.terms for mark in term._landmarks(until)]

@@ -190,3 +190,6 @@ class Force(Term):
 
     def velocity(self, x: Array, t: float) -> Array:
         return self.function(x, t)
+
+    def _source(self) -> Callable[..., Array]:
+        return self.function

@@ -1,6 +1,7 @@
 """A model that stays for ever as it is at one time."""
 
 import math
+from typing import Any
 
 import attrs
 
@@ -28,6 +29,24 @@ def held_from(energy: EnergyFunctional, time: float) -> EnergyFunctional:
             term = _Held(term, last, time)
         terms.append(term)
     return EnergyFunctional(terms)
+
+
+def held_where_constant(
+    energy: EnergyFunctional, until: float, for_ever: bool = False
+) -> EnergyFunctional:
+    """The model for a run, in which each force that is observed not to change declares so.
+
+    Solvers then take their shortcuts. `for_ever` is for a result that depends on later times too.
+    """
+
+    def is_observed(term: Term) -> bool:
+        if isinstance(term, Drift) or term.is_stepwise():
+            return False
+        return term._stays_the_same(until) and (not for_ever or term._stays_the_same(math.inf))
+
+    if energy.is_stepwise():
+        return energy
+    return EnergyFunctional(_Held(t, 0.0, 0.0) if is_observed(t) else t for t in energy.terms)
 
 
 def last_change(energy: EnergyFunctional) -> float:
@@ -80,11 +99,17 @@ class _Held(Term):
     def is_stepwise(self) -> bool:
         return not self.since or self.term.is_stepwise()
 
+    def describe(self) -> dict[str, Any]:
+        return self.term.describe()
+
     def __repr__(self) -> str:
         return repr(EnergyFunctional([self.term]))
 
     def _is_smooth(self) -> bool:
         return self.term._is_smooth()
+
+    def _stays_the_same(self, until: float) -> bool:
+        return not self.since or self.term._stays_the_same(min(until, self.since))
 
     def _landmarks(self, until: float) -> list[Landmark]:
         return self.term._landmarks(min(until, self.since))

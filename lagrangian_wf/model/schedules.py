@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from itertools import islice, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -16,6 +17,8 @@ Check: TypeAlias = Callable[[str, Any], float]
 
 
 MAX_STEPS = 1_000_000  # A solve spends 0.1 to 1 ms on each, so more would take hours.
+_FIRST_INSTANT = 1e-200  # As good as time 0, but changed by any shift or change of unit.
+_steps_called: ContextVar[list["Steps"] | None] = ContextVar("steps_called", default=None)
 
 
 class Landmark(NamedTuple):
@@ -32,13 +35,6 @@ class Scannable(ABC):
     @abstractmethod
     def landmarks(self, start: float, until: float) -> list[Landmark]:
         """Its landmarks between two times."""
-
-
-class RecordingTime(float):
-    """A time that records each `Steps` it is given to, wherever a user's code keeps them."""
-
-    def __init__(self, _: float) -> None:
-        self.given_to: list[Steps] = []
 
 
 @attrs.frozen(init=False, repr=False)
@@ -80,13 +76,24 @@ class Steps:
         self.__attrs_init__(times, values)
 
     def __call__(self, t: float) -> float:
-        if type(t) is RecordingTime:
-            t.given_to.append(self)
+        if t == _FIRST_INSTANT and (called := _steps_called.get()) is not None:
+            called.append(self)
         value = self.values[max(bisect_right(self.times, t) - 1, 0)]
         return value(t) if callable(value) else value
 
     def __repr__(self) -> str:
         return f"Steps(times={show(self.times)}, values={show(self.values)})"
+
+
+def steps_called_by(run: Callable[[float], object]) -> list[Steps]:
+    """Each `Steps` that `run(t)` calls with its t, wherever a user's code keeps them."""
+    called: list[Steps] = []
+    token = _steps_called.set(called)
+    try:
+        run(_FIRST_INSTANT)
+    finally:
+        _steps_called.reset(token)
+    return called
 
 
 def _listed(name: str, given: Iterable[Any]) -> list[Any]:

@@ -12,14 +12,12 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf._messages import Message, Time
+from lagrangian_wf.model.constancy import scan_times
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.schedules import Landmark
 from lagrangian_wf.model.velocity import PROBES
 
-# An event shorter than 1/SCAN_POINTS of the run can go unseen, unless the model announces it.
-SCAN_POINTS = 1031  # A prime, so that no round number of seasons falls in step with the scan.
 MAX_LANDMARKS = 100_000  # A solver must stop at each, and would run out of steps.
-_EARLY = np.geomspace(1e-8, 1 / SCAN_POINTS, 128, endpoint=False)  # A long run's busy beginning.
 _SPARSE = 26  # Extrema are sought at every 26th probe only: a moving peak would have one at each.
 _SUDDEN = 3.0  # A change this many times a neighbouring interval's is searched for a jump.
 _NOISE = 1e-14  # Relative changes below this are round-off.
@@ -52,9 +50,9 @@ def timeline(energy: EnergyFunctional, until: float, start: float = 0.0) -> Time
         return Timeline(sorted(jumps), [], list(pairwise([start, *sorted(jumps), until])))
 
     landmarks = _landmarks(energy, start, until)
-    shares = np.concatenate([_EARLY, np.linspace(0, 1, SCAN_POINTS + 1)])
-    grid = np.minimum(start + shares * (until - start), just_before(until))
-    grid = np.union1d(grid, [*jumps, *map(just_before, jumps), *landmarks.ravel()])
+    grid = np.union1d(
+        scan_times(start, until), [*jumps, *map(just_before, jumps), *landmarks.ravel()]
+    )
     times = grid.tolist()
     signals = np.column_stack(
         [np.log([*map(energy.size, times)]), energy._velocities(PROBES, times)]

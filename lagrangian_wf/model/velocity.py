@@ -1,13 +1,22 @@
 """`VelocityField`: all that follows from a velocity b(x, t), found numerically."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from lagrangian_wf._base import Array
-from lagrangian_wf.model.schedules import Landmark, RecordingTime, describe, jumps_of, landmarks_of
+from lagrangian_wf.model.constancy import computes_with_time, never_loads_time, scan_times
+from lagrangian_wf.model.schedules import (
+    Landmark,
+    describe,
+    jumps_of,
+    landmarks_of,
+    steps_called_by,
+)
 
 # Where a velocity is sampled: evenly over [0, 1], and ever closer to each end.
 PROBES = np.union1d(np.linspace(0, 1, 129), expit(np.linspace(-14, 14, 56)))
@@ -18,9 +27,10 @@ _MARGIN = 2.0**-14  # Nearer an end than this, dividing by x(1-x) and differenci
 _ROUND_OFF = 1e-13  # A velocity this small against its largest, such as sin(pi), is zero.
 _PANELS = np.union1d(np.linspace(0, 1, 1025)[1:-1], expit(np.linspace(-20, 20, 81)))
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
+_LATE = 1e9 / 7  # A time that no round period divides.
 _DERIVED = (
     "slope", "inflow", "potential", "gradient", "curvature", "concavity", "is_stepwise",
-    "_velocities", "_is_smooth",
+    "_velocities", "_is_smooth", "_source", "_stays_the_same",
 )  # fmt: skip
 
 
@@ -29,11 +39,11 @@ class VelocityField(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        if "velocity" in vars(cls):
-            # A parent's closed forms belong to the parent's velocity.
-            for name in _DERIVED:
-                if name not in vars(cls):
-                    setattr(cls, name, vars(VelocityField)[name])
+        # A parent's closed forms belong to the parent's velocity, which a mixin may replace too.
+        newest = next(i for i, base in enumerate(cls.__mro__) if "velocity" in vars(base))
+        for name in _DERIVED:
+            if not any(name in vars(base) for base in cls.__mro__[: newest + 1]):
+                setattr(cls, name, vars(VelocityField)[name])
 
     @abstractmethod
     def velocity(self, x: Array, t: float) -> Array:
@@ -86,14 +96,19 @@ class VelocityField(ABC):
 
     def jumps(self) -> set[float]:
         """The times at which the term jumps: by default those of the `Steps` it holds or calls."""
-        time = RecordingTime(0.0)
-        if not self.is_stepwise():
-            self._runs_at(time)
-        return set().union(*map(jumps_of, [*self._parameters().values(), *time.given_to]))
+        called = [] if never_loads_time(self._source()) else steps_called_by(self._sample)
+        return set().union(*map(jumps_of, [*self._parameters().values(), *called]))
 
     def is_stepwise(self) -> bool:
-        """Whether the term is constant between its jumps: by default, if it never reads `t`."""
-        return self._runs_at(_Unreadable())
+        """Whether the term is known to be constant between its jumps.
+
+        By default it is if the code of `velocity` never mentions `t`. If the code does, a solver
+        samples the velocity over time. Override this to declare the answer, and spare it that.
+        """
+        if not never_loads_time(self._source()):
+            return False
+        # A helper could still look into its caller's variables. Noise is no change with time.
+        return self._is_the_same_at([_LATE]) or not self._is_the_same_at([0.0])
 
     def describe(self) -> dict[str, Any]:
         """The term's name and parameters, as a `Solution` records them."""
@@ -116,14 +131,32 @@ class VelocityField(ABC):
             mark for value in self._parameters().values() for mark in landmarks_of(value, until)
         ]
 
-    @np.errstate(all="ignore")
-    def _runs_at(self, t: Any) -> bool:
-        """Whether the velocity gets through with this time. Its own faults are for the checks."""
-        try:
-            self.velocity(PROBES.copy(), t)
-        except Exception:
+    def _source(self) -> Callable[..., Array]:
+        """The function of (x, t) whose code computes the velocity."""
+        return self.velocity
+
+    def _stays_the_same(self, until: float) -> bool:
+        """Whether the term is constant up to that time, as declared, or else as observed."""
+        if self.jumps():
             return False
-        return True
+        if self.is_stepwise() or type(self).is_stepwise is not VelocityField.is_stepwise:
+            return self.is_stepwise()
+        times = scan_times(0.0, until).tolist()
+        return not computes_with_time(self._sample) and self._is_the_same_at(times)
+
+    @np.errstate(all="ignore")
+    def _is_the_same_at(self, times: Iterable[float]) -> bool:
+        """Whether the velocity at each of these times is that at time 0, to the last bit."""
+        try:
+            first = self.velocity(PROBES.copy(), 0.0).tobytes()
+            return all(self.velocity(PROBES.copy(), t).tobytes() == first for t in times)
+        except Exception:
+            return False  # The checks of a solve say what is wrong.
+
+    def _sample(self, t: float) -> None:
+        """Run the velocity, to see what it does with the time. Its faults are for the checks."""
+        with suppress(Exception), np.errstate(all="ignore"):
+            self.velocity(PROBES.copy(), t)
 
     def _selection(self, x: Array, t: float) -> Array:
         """The bounded r in b = b(0)(1-x) + b(1)x + x(1-x) r."""
@@ -135,13 +168,3 @@ class VelocityField(ABC):
         names = [field.name for field in getattr(self, "__attrs_attrs__", ())]
         names += getattr(self, "__dataclass_fields__", ())
         return {name: getattr(self, name, None) for name in names} | getattr(self, "__dict__", {})
-
-
-class _Unreadable:
-    """Stands in for the time, and fails on any use."""
-
-    def __bool__(self) -> NoReturn:
-        raise TypeError
-
-    def __eq__(self, other: object) -> NoReturn:
-        raise TypeError

@@ -12,6 +12,7 @@ from lagrangian_wf._base import Array, number, one_of, output_times
 from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.model.energy import Term, as_energy
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial, as_distribution
@@ -21,6 +22,7 @@ from lagrangian_wf.solving.by_collocation import by_collocation
 from lagrangian_wf.solving.by_cost import by_cost
 from lagrangian_wf.solving.by_particles import by_particles
 from lagrangian_wf.solving.conditions import CONDITIONS, conditioned
+from lagrangian_wf.solving.fate import FATES
 from lagrangian_wf.solving.problem import Answer, Problem
 
 Method: TypeAlias = Literal["particles", "spectral", "auto"]
@@ -98,6 +100,7 @@ def solve_with_margin(
     )
     given, distinct = one_of("given", given, CONDITIONS), np.unique(np.append(0.0, times))
     later_times = distinct[1:] if times[-1] else np.array([np.finfo(float).eps])
+    energy = held_where_constant(energy, float(later_times[-1]), for_ever=given in FATES)
     events = timeline(energy, float(later_times[-1]))
     problem = Problem(energy, as_distribution(initial), later_times, events, tolerance, margin)
     plainly = partial(_answer, method=method)

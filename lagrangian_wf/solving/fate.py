@@ -43,7 +43,8 @@ LogChance = Callable[[Array], Array]
 
 def is_time_free(energy: EnergyFunctional) -> bool:
     """Whether the chance of a fate depends on the frequency alone."""
-    return all(type(term) is Drift for term in energy.terms) or energy.is_constant()
+    is_neutral = all(type(term) is Drift for term in energy.terms)
+    return is_neutral or (energy.is_stepwise() and energy.is_constant())
 
 
 def is_certain(energy: EnergyFunctional, end: End, t: float) -> bool:

@@ -111,7 +111,7 @@ class _Survivors:
         matters = self._log_bound - logs > np.log(self.problem.tolerance) - 10
         if not matters.any():
             return np.zeros(len(logs)), logs
-        if not self.problem.energy.is_constant():
+        if not (self.problem.energy.is_stepwise() and self.problem.energy.is_constant()):
             raise ConvergenceError("fixation is too rare for collocation")
         log_chance, by_now = self._given_fixation
         units = np.maximum(logs, log_chance)

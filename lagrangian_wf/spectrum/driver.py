@@ -12,6 +12,7 @@ from lagrangian_wf._refinement import explained, first_answer, refine
 from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples
 from lagrangian_wf.model.energy import Term, as_energy
+from lagrangian_wf.model.held import held_where_constant
 from lagrangian_wf.model.timeline import timeline
 from lagrangian_wf.spectrum import by_chain, by_collocation
 
@@ -58,6 +59,7 @@ def frequency_spectrum(
     energy, n = as_energy(energy), count("n", n, 2, MAX_SAMPLE)
     time, theta = number("time", time, 0, MAX_TIME), non_negative("theta", theta)
     tolerance = number("tolerance", tolerance, 1e-10, 0.1)
+    energy = held_where_constant(energy, time)
     coefficients = CoefficientSamples(energy, timeline(energy, time), time, with_start=True)
     _refuse_inflow(coefficients)
     engines = (

@@ -83,7 +83,8 @@ def check_term(term: Term, until: float = 1.0) -> None:
         with _blaming(part):
             _check_stepwise(part, times)
 
-    times = [0.0] if energy.is_constant() else sorted({*times, *events.jumps, *events.extrema})
+    times = sorted({*times, *events.jumps, *events.extrema})
+    times = [0.0] if events.steady == [(0.0, until)] and not energy.jumps() else times
     for t in sorted({times[0], times[-1], max(times, key=lambda t: _steepness(energy, t))}):
         with _blaming(term, f" frozen at t = {t:g}"):
             _trial_runs(held_at(energy, t))

@@ -50,12 +50,6 @@ def test_steps_hold_from_each_time_on():
     assert [steps(t) for t in (0, 0.999, 1, 1.5, 2, 1e9)] == [5, 5, 10, 15, 7, 7]
 
 
-def test_whether_a_term_changes_is_seen_from_its_use_of_the_time():
-    assert (lwf.Drift() + lwf.Force(lambda x, t: x * (1 - x))).is_constant()
-    assert not (lwf.Drift() + lwf.Force(lambda x, t: x * (1 - x) * (t > 1e3))).is_constant()
-    assert not as_energy(lwf.Drift(lwf.Steps([0, 1], [1, 2]))).is_constant()
-
-
 def test_the_scan_finds_what_a_plain_function_does():
     bottleneck = lwf.Drift(lambda t: 0.01 if 0.1 <= t < 0.102 else 1)
     events = timeline(as_energy(bottleneck), until=1)
