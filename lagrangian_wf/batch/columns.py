@@ -21,7 +21,7 @@ def setting_of(column: object) -> str | None:
     return name if name in SETTINGS else None
 
 
-def doubts(columns: Iterable[object]) -> list[str]:
+def column_warnings(columns: Iterable[object]) -> list[str]:
     """Warnings about columns that may be meant as settings. A clear misspelling is raised."""
     columns = list(columns)
     named = [name for name in map(setting_of, columns) if name]

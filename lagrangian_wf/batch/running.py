@@ -17,7 +17,7 @@ from tqdm import tqdm
 from lagrangian_wf._base import ConvergenceError, output_times, show
 from lagrangian_wf._messages import Message, Name, message_of
 from lagrangian_wf._workers import map_in_order
-from lagrangian_wf.batch.columns import doubts, setting_of
+from lagrangian_wf.batch.columns import column_warnings, setting_of
 from lagrangian_wf.genetics.population import collecting_caveats
 from lagrangian_wf.genetics.settings import SETTINGS, Run
 from lagrangian_wf.tables.cells import parse
@@ -92,8 +92,8 @@ def run_batch(
     total: int | None
     if isinstance(rows, str | os.PathLike):
         table = Table(TextFile(rows, encoding), SETTINGS)
-        total, _, totals = table.survey
-        assumed = list(table.file.doubts.values())
+        total, _, totals = table.overview
+        assumed = list(table.file.warnings.values())
         if totals:
             assumed.append(f"line {totals} looks like a row of totals, but is run as a model")
         _review(table.header, defaults, assumed)
@@ -134,8 +134,8 @@ def _value(name: str, cell: Any, decimal: str | None) -> Any:
 
 def _review(columns: Iterable[Any], defaults: Row, earlier: Iterable[str] = ()) -> None:
     """Raise or warn about what is wrong with the columns themselves."""
-    for doubt in (*earlier, *doubts(columns)):
-        warnings.warn(UserWarning(doubt), stacklevel=3)
+    for text in (*earlier, *column_warnings(columns)):
+        warnings.warn(UserWarning(text), stacklevel=3)
     _require({*map(setting_of, columns), *defaults}, "a column of that name, or one for all rows")
 
 
@@ -149,7 +149,7 @@ def _from_table(table: Table, defaults: Row) -> Iterator[_Entry]:
     names = [name or f"column_{index}" for index, name in enumerate(table.header, 1)]
     for number, (line, cells) in enumerate(table, 1):
         pairs = zip_longest(names, cells[: len(names)], fillvalue="")
-        entry = _entry(f"row {number} (line {line})", pairs, defaults, table.survey.decimal)
+        entry = _entry(f"row {number} (line {line})", pairs, defaults, table.overview.decimal)
         if len(cells) > len(names):
             problem = (
                 f"it has {len(cells)} cells under {len(names)} column names; name every column, "

@@ -44,7 +44,7 @@ _EXAMPLES = {
 # The library's arguments that are flags too, beside the settings of a run.
 _FLAGS = (
     "workers", "encoding", "n", "theta", "free", "years_ago", "generation_time", "replicates",
-    "samples", "id_column", "age_column", "pool", "error",
+    "samples", "id_column", "age_column", "pool", "error", "field", "pseudo_haploid",
 )  # fmt: skip
 
 
@@ -157,9 +157,11 @@ def _parser() -> _Parser:
     )
     add(
         "path",
+        nargs="+",
         metavar="FILE",
         help="a table with the columns locus, generation, count, size and optionally "
-        "replicate; a table of count and size pairs; VCF or BCF; .sync; or - for standard input",
+        "replicate; a table of count and size pairs; VCF or BCF; .sync; or - for standard input. "
+        "Several of one format, such as one for each chromosome, are read in turn",
     )
     add(
         "--free",
@@ -199,7 +201,7 @@ def _sample_flags(add: Callable[..., Any]) -> None:
         "--generations",
         type=_numbers,
         metavar="G,G,...",
-        help="of each pair of columns or pool, counted forward",
+        help="of each pair of columns, pool or sample, counted forward",
     )
     add("--years-ago", type=_numbers, metavar="Y,Y,...", help="or else their ages, counted back")
     add("--generation-time", type=_number, metavar="YEARS", help="to turn ages into generations")
@@ -207,6 +209,12 @@ def _sample_flags(add: Callable[..., Any]) -> None:
     add("--samples", metavar="FILE", help="for a VCF, a table of the samples' ages in years")
     add("--id-column", metavar="NAME", help="its column of names (default id or sample)")
     add("--age-column", metavar="NAME", help="its column of ages (default age or years_ago)")
+    add(
+        "--field",
+        metavar="GT|AD|PL|GL",
+        help="what to read of a VCF: calls (the default), reads, or genotype likelihoods",
+    )
+    add("--pseudo-haploid", action="store_true", help="count a VCF's 0/0 and 1/1 as one gene copy")
     add("--pool", type=_number, metavar="N", help="gene copies that reads were drawn from")
     add("--error", type=_number, metavar="RATE", help="chance of a miscalled allele (default 0)")
     add("--encoding", metavar="NAME", help="the files' code page, such as cp1250")

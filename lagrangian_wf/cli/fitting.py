@@ -35,7 +35,7 @@ _ERRORS_SHOWN = 10  # Any more are only counted, and left to the `error` column.
 
 def fit(
     form: str,
-    path: str,
+    path: list[str],
     free: Any = ("s",),
     initial: Any = "uniform",
     locus: list[str] | None = None,
@@ -72,7 +72,7 @@ def fit(
             rows = iter(tqdm(rows, total=len(loci), unit="locus", leave=False, disable=None))
         status = _print(form, _plotted(rows, places, points) if plot else rows)
     if plot:
-        draw_scan(plot, f"{Path(path).name}\n{heading(population)}", points)
+        draw_scan(plot, f"{Path(counts.name).name}\n{heading(population)}", points)
     return status
 
 

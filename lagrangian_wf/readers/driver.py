@@ -3,27 +3,31 @@
 import os
 import re
 import warnings
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._messages import Message, Name, invalid
+from lagrangian_wf._messages import Message, invalid
 from lagrangian_wf.readers.ages import read_ages
-from lagrangian_wf.readers.long_table import COLUMNS, read_long_table
-from lagrangian_wf.readers.sampling import Counts, Sampling
+from lagrangian_wf.readers.long_table import COLUMNS, read_long_tables
+from lagrangian_wf.readers.sampling import Counts, Sampling, refuse_unused
 from lagrangian_wf.readers.sync import POOL, read_sync
-from lagrangian_wf.readers.vcf import BCF_MAGIC, read_vcf
+from lagrangian_wf.readers.vcf import read_vcfs
+from lagrangian_wf.readers.vcf_fields import FIELDS
+from lagrangian_wf.readers.vcf_sites import BCF_MAGIC
 from lagrangian_wf.readers.wide_table import read_wide_table
-from lagrangian_wf.tables.table import DELIMITERS, HEADER_LINES, plain_name
+from lagrangian_wf.tables.table import DELIMITERS, plain_name
 from lagrangian_wf.tables.text import TextFile
 
 MAX_LINE = 10_000_000  # Characters: a VCF of 100,000 samples, with several fields for each.
+_KINDS = {"vcf": "a VCF", "sync": "a .sync file", "long": "a long table", "wide": "a wide table"}
 _VCF_HEADER = re.compile(r"\W*(##fileformat=VCF|#CHROM\W+POS\W+ID\W+REF\W+ALT\W+QUAL)", re.I)
 
 
 def read_counts(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
     generations: ArrayLike | None = None,
     years_ago: ArrayLike | None = None,
@@ -36,6 +40,8 @@ def read_counts(
     pool: int | None = None,
     error: float = 0,
     encoding: str | None = None,
+    field: str = "GT",
+    pseudo_haploid: bool = False,
 ) -> Counts:
     """The allele counts of each locus in a table, a VCF or BCF, or a PoPoolation2 .sync file.
 
@@ -45,19 +51,21 @@ def read_counts(
 
     Parameters
     ----------
-    path : path
-        The file, which may be gzipped, or "-" for standard input.
+    path : path or list of paths
+        The file, which may be gzipped, or "-" for standard input. Several files of one format, such
+        as one for each chromosome, give their loci in turn.
     generations, years_ago : list of float, optional
-        For a wide table or a .sync file, when each sample was taken: in generations counted
-        forward, or else in years counted back.
+        For a wide table, a .sync file or a VCF without `samples`, when each sample was taken: in
+        generations counted forward, or else in years counted back.
     generation_time : float, optional
         The years in a generation. Ages are rounded to whole generations from the oldest sample.
     replicates : list, optional
-        For a wide table or a .sync file, a label for the population that each sample is from.
+        With those, a label for the population that each sample is from.
     samples : path, optional
         For a VCF, a table of the samples' ages in years before the present.
     id_column, age_column : str, optional
-        Its columns, if they are not named "id" or "sample", and "age" or "years_ago".
+        Its columns, if they are not named "id" or "sample", and "age" or "years_ago". The start of
+        a name is enough if no other begins so.
     start : float, optional
         That of `Population.from_demes`: generation 0 is this many generations before the present.
         Without it, generation 0 is that of the file's oldest sample.
@@ -65,13 +73,20 @@ def read_counts(
         As in `TimeSeries`.
     encoding : str, optional
         The code page of a file that is not in Unicode, such as "cp1250".
+    field : {"GT", "AD", "PL", "GL"}
+        What to read of a VCF: called genotypes; the reads of each allele, with `pool`; or genotype
+        likelihoods, for low coverage.
+    pseudo_haploid : bool
+        Count a VCF's calls of 0/0 and 1/1 as one gene copy, in each sample that has no
+        heterozygous call.
 
     Returns
     -------
     iterable of loci
         What `scan` takes. Each locus has a `name`, `series` with a `TimeSeries` for each replicate,
-        a `warning` and an `error`. The whole has a length, `samples`, `replicates`, the `span` of
-        their generations, and the `start` to give a Demes model if the samples have ages.
+        a `warning` and an `error`; and a `chromosome`, `position` and `allele`, or None where the
+        file has none. The whole has a length, `samples`, `replicates`, the `span` of their
+        generations, and the `start` to give a Demes model if the samples have ages.
 
     Examples
     --------
@@ -83,9 +98,12 @@ def read_counts(
     >>> locus.name, locus.series
     ('rs1', (<TimeSeries: 17 of 44 copies in 2 samples, from generation 0 to 20>,))
     """
-    for name, value in (("path", path), ("samples", "" if samples is None else samples)):
-        if not isinstance(value, str | os.PathLike):
-            raise TypeError(invalid(name, value, "give the name of a file"))
+    if not isinstance(samples, str | os.PathLike | None):
+        raise TypeError(invalid("samples", samples, "give the name of a file"))
+    if not isinstance(field, str) or field.upper() not in FIELDS:
+        raise ValueError(invalid("field", field, f"give one of {', '.join(FIELDS)}"))
+    if pseudo_haploid not in (True, False):
+        raise TypeError(invalid("pseudo_haploid", pseudo_haploid, "give True or False"))
     sampling = Sampling.checked(
         generations=generations,
         years_ago=years_ago,
@@ -95,33 +113,66 @@ def read_counts(
         pool=pool,
         error=error,
     )
-    files = [file := TextFile(path, encoding, MAX_LINE)]
-    if (kind := _kind_of(file)) == "vcf":
-        reason = "a VCF takes its times from a table of samples, which are of one population"
-        sampling.refuse(reason, "generations", "years_ago", "replicates")
-        if samples is None:
-            raise ValueError(Message("{samples} is missing; give a table of the samples' ages"))
-        files.append(TextFile(samples, encoding))
-        counts = read_vcf(
-            file, sampling, lambda names: read_ages(files[1], names, id_column, age_column)
+    files = [TextFile(each, encoding, MAX_LINE) for each in _paths(path)]
+    kind, field = _common_kind(files), field.upper()
+    if kind != "vcf":
+        refuse_unused(
+            f"{files[0].name} is not a VCF",
+            samples=samples,
+            id_column=id_column,
+            age_column=age_column,
+            field=None if field == "GT" else field,
+            pseudo_haploid=pseudo_haploid or None,
         )
+    sheet, ages_of = None, None
+    if samples is None:
+        refuse_unused(Message("{samples} is not"), id_column=id_column, age_column=age_column)
     else:
-        for_vcf = {"samples": samples, "id_column": id_column, "age_column": age_column}
-        for name in (name for name, value in for_vcf.items() if value is not None):
-            text = "{argument} is given, but {file} is not a VCF; leave it out"
-            raise ValueError(Message(text, argument=Name(name), file=file.name))
-        reader = {"long": read_long_table, "wide": read_wide_table, "sync": read_sync}[kind]
-        counts = reader(file, sampling)
-    for doubt in [*(doubt for each in files for doubt in each.doubts.values()), *sampling.doubts]:
-        warnings.warn(UserWarning(doubt), stacklevel=2)
+        sheet = TextFile(samples, encoding)
+        ages_of = partial(read_ages, sheet, id_column=id_column, age_column=age_column)
+
+    if kind == "vcf":
+        parts = read_vcfs(files, sampling, ages_of, field, pseudo_haploid)
+    elif kind == "long":
+        parts = read_long_tables(files, sampling)
+    else:
+        reader = read_sync if kind == "sync" else read_wide_table
+        parts = [reader(file, sampling) for file in files]
+    counts = Counts.joined(parts)
+    assumed = [text for file in [*files, sheet] if file for text in file.warnings.values()]
+    for text in dict.fromkeys(assumed + sampling.warnings):
+        warnings.warn(UserWarning(text), stacklevel=2)
     return counts
+
+
+def _paths(path: Any) -> list[str | os.PathLike[str]]:
+    paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
+    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise TypeError(invalid("path", path, "give the name of a file, or a list of one or more"))
+    seen = set()
+    for each in paths:
+        if (real := os.path.realpath(each)) in seen:
+            raise ValueError(f"{os.fspath(each)} is given twice; give each file once")
+        seen.add(real)
+    return paths
+
+
+def _common_kind(files: list[TextFile]) -> str:
+    kind = _kind_of(files[0])
+    for file in files[1:]:
+        if (other := _kind_of(file)) != kind:
+            raise ValueError(
+                f"{files[0].name} is {_KINDS[kind]}, but {file.name} looks like {_KINDS[other]}; "
+                "give files of one format"
+            )
+    return kind
 
 
 def _kind_of(file: TextFile) -> str:
     """By its first lines, or else by its name."""
     if file.magic == BCF_MAGIC:
         return "vcf"
-    for line in islice(file, HEADER_LINES):
+    for line in file.head:
         if _VCF_HEADER.match(line):
             return "vcf"
         if POOL.search(line) and not line.startswith("#"):

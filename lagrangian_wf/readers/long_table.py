@@ -1,24 +1,28 @@
 """A table with a row for each sample of each locus, in any order. It is held in memory."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import compress, count, pairwise
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from lagrangian_wf._base import Array, show
 from lagrangian_wf.inference.series import MAX_SAMPLES, Locus, TimeSeries
 from lagrangian_wf.readers.pairs import (
+    CHROMOSOMES,
+    POSITIONS,
     Pairs,
     in_blocks,
     is_summary,
     note_hash,
     numbers,
+    place_of,
     skip_totals,
 )
-from lagrangian_wf.readers.sampling import Counts, Sampling
+from lagrangian_wf.readers.sampling import Counts, Dates, Sampling
 from lagrangian_wf.results.cells import read_only
 from lagrangian_wf.tables.cells import Kind
 from lagrangian_wf.tables.table import DELIMITERS, Table, plain_name
@@ -32,43 +36,74 @@ COLUMNS: dict[str, Kind] = {
     "replicate": "text",
     "years_ago": "number",
 }
+_DETAILS = (CHROMOSOMES, POSITIONS, ("allele", "alt"))  # Columns that only describe a locus.
 _POPULATIONS = {"rep", "replicates", "pop", "population", "treatment"}  # Columns that are not read.
 _LONE_ROW = "it has only one row; check that its name is spelt as in any others"
+_REPEATED_ROWS = "it has several rows for one time, which are taken to be different samples"
 
 
-def read_long_table(file: TextFile, sampling: Sampling) -> Counts:
-    table = Table(file, COLUMNS, DELIMITERS + " ")
-    places = _places(table)
-    reason = f"{file.name} is a long table, whose columns say that"
+class _Rows(NamedTuple):
+    """What a long table holds."""
+
+    table: Table
+    places: dict[str, int]
+    """Where each known column is."""
+    names: list[str]
+    """Those of the loci."""
+    details: dict[int, tuple[str, ...]]
+    """The chromosome, position and allele of each locus, if a column gives any."""
+    faults: dict[int, str]
+    """The first of each locus that has one."""
+    arrays: Array
+    """By row: the indices of the locus and the replicate, the time, the count and the size."""
+
+
+def read_long_tables(files: list[TextFile], sampling: Sampling) -> list[Counts]:
+    """Each file has loci of its own, and all count their generations from one origin."""
+    reason = f"{files[0].name} is a long table, whose columns say that"
     sampling.refuse(reason, "generations", "years_ago", "replicates")
-    names, faults, rows = _read(table, places)
-    samples = np.bincount(rows[0].astype(int), minlength=len(names))
-    for index in np.flatnonzero(samples > MAX_SAMPLES).tolist():
-        faults[index] = f"it has {samples[index]:,} samples; keep at most {MAX_SAMPLES:,}"
-    if len(faults) == len(names):
-        raise ValueError(f"no locus of {file.name} can be read; {next(iter(faults.values()))}")
-
-    # A locus with a fault still dates the file, so that mending it changes no other locus.
-    rows = rows[:, ~np.isnan(rows[2])]
-    rows = rows[:, np.lexsort(rows[2::-1])]
-    dated = sampling.from_years if "years_ago" in places else sampling.from_generations
-    dates, is_sound = dated(rows[2]), ~np.isin(rows[0], list(faults))
-    locus, replicate, times, counts, sizes = map(read_only, rows[:, is_sound])
-    is_same_series = (np.diff(locus) == 0) & (np.diff(replicate) == 0)
-    repeats = np.flatnonzero(is_same_series & (np.diff(times) == 0))
-    has_unknown = len(table.header) > len(places)
-    if repeats.size and ("locus" not in places or has_unknown):
-        file.doubts["repeats"] = (
-            f"{show(names[int(locus[repeats[0]])])} has several rows for one time, which are taken "
-            "to be of one locus in one population; if they are not, name the column that tells "
-            "them apart locus or replicate"
+    parts = [_read(Table(file, COLUMNS, DELIMITERS + " ")) for file in files]
+    in_years = ["years_ago" in part.places for part in parts]
+    if len(set(in_years)) > 1:
+        years, generations = (files[in_years.index(each)].name for each in (True, False))
+        raise ValueError(f"{years} has years_ago and {generations} has generation; use one of them")
+    names = Counter(name for part in parts for name in part.names) if len(parts) > 1 else {}
+    if twice := [name for name, times in names.items() if times > 1]:
+        sampling.warnings.append(
+            f"{show(twice[0])} is in several files, and is read as a locus of each; if it is one "
+            "locus, put its rows in one file"
         )
+    # A locus with a fault still dates the files, so that mending it changes no other locus.
+    times = [part.arrays[2] for part in parts]
+    dates = (sampling.from_years if in_years[0] else sampling.from_generations)(np.hstack(times))
+    own = np.split(dates.generations, np.cumsum(list(map(len, times)))[:-1])
+    return [
+        _counts(part, attrs.evolve(dates, generations=generations), sampling)
+        for part, generations in zip(parts, own, strict=True)
+    ]
+
+
+def _counts(rows: _Rows, dates: Dates, sampling: Sampling) -> Counts:
+    table, places, names, details, faults, arrays = rows
+    file, is_sound = table.file, ~np.isin(arrays[0], list(faults))
+    locus, replicate, times, counts, sizes = map(read_only, arrays[:, is_sound])
+    is_same_series = (np.diff(locus) == 0) & (np.diff(replicate) == 0)
+    repeats = locus[1:][is_same_series & (np.diff(times) == 0)].astype(int).tolist()
+    warnings = dict.fromkeys(repeats, _REPEATED_ROWS)
+    warnings |= dict.fromkeys(
+        np.flatnonzero(np.bincount(locus.astype(int)) == 1).tolist(), _LONE_ROW
+    )
     ignored = _POPULATIONS.intersection(map(plain_name, table.header))
-    if ignored and "replicate" not in places:
-        file.doubts.setdefault(
-            "repeats",
+    if repeats:
+        file.warnings["repeats"] = (
+            f"{show(names[repeats[0]])} has several rows for one time, which are taken to be "
+            "different samples of one locus in one population; if they are not, remove the extra "
+            "rows, or name the column that tells them apart locus or replicate"
+        )
+    elif ignored and "replicate" not in places:
+        file.warnings["repeats"] = (
             f"the column {min(ignored)} is ignored, and all the rows of a locus are taken to be "
-            "from one population; if they are not, name the column replicate",
+            "from one population; if they are not, name the column replicate"
         )
     # Where each series begins among the rows, and where each locus begins among the series.
     edges = np.flatnonzero(np.concatenate([[True], ~is_same_series, [True]]))
@@ -87,8 +122,11 @@ def read_long_table(file: TextFile, sampling: Sampling) -> Counts:
         generations, bounds = read_only(dates.generations[is_sound]), edges.tolist()
         for index, (first, end) in enumerate(pairwise(firsts.tolist())):
             found = tuple(map(series, bounds[first:end], bounds[first + 1 : end + 1]))
-            doubt = _LONE_ROW if samples[index] == 1 and found else ""
-            yield Locus(names[index], found, None, doubt, faults.get(index, ""))
+            chromosome, position, allele = details.get(index, ("", "", ""))
+            notes = warnings.get(index, ""), faults.get(index, "")
+            yield Locus(
+                names[index], found, allele or None, *notes, *place_of(chromosome, position)
+            )
 
     most = int(np.diff(edges[firsts]).max()), int(np.diff(firsts).max())
     return Counts(file.name, "a long table", *most, dates, len(names), loci)
@@ -115,25 +153,27 @@ def _places(table: Table) -> dict[str, int]:
     return places
 
 
-def _read(table: Table, places: dict[str, int]) -> tuple[list[str], dict[int, str], Any]:
-    """The loci, the first fault of each that has one, and the rows as five arrays.
-
-    Those are the indices of the locus and the replicate, the time, the count and the size.
-    """
+def _read(table: Table) -> _Rows:
+    """The rows are sorted by locus, replicate and time. Those without a time are left out."""
+    places, labels = _places(table), list(map(plain_name, table.header))
+    detail_places = [
+        next((labels.index(name) for name in names if name in labels), None) for names in _DETAILS
+    ]
+    details: dict[int, tuple[str, ...]] = {}
     file, width = table.file, len(table.header)
     time = "generation" if "generation" in places else "years_ago"
     loci, replicates = (defaultdict[str, int](count().__next__) for _ in range(2))
-    pairs = Pairs(file, 1, lambda: table.survey.decimal)
+    pairs = Pairs(file, 1, lambda: table.overview.decimal)
     faults: dict[int, str] = {}
     blocks = []
     for block in in_blocks(table, 20 * width):
-        labels = {cells[0] or next(filter(None, cells)) for _, cells in block}
-        if totals := set(filter(is_summary, labels)):
+        firsts = {cells[0] or next(filter(None, cells)) for _, cells in block}
+        if totals := set(filter(is_summary, firsts)):
             is_kept = [next(filter(None, cells)) not in totals for _, cells in block]
             skip_totals(file, block[is_kept.index(False)][0])
             if not (block := list(compress(block, is_kept))):
                 continue
-        if any(label[0] == "#" for label in labels):
+        if any(cell[0] == "#" for cell in firsts):
             note_hash(file, next(n for n, cells in block if next(filter(None, cells))[0] == "#"))
         lines, rows = zip(*block, strict=True)
         found = {}
@@ -149,7 +189,7 @@ def _read(table: Table, places: dict[str, int]) -> tuple[list[str], dict[int, st
             for blank in {"", "."}.intersection(cells_of[name]):
                 line = lines[cells_of[name].index(blank)]
                 raise file.fault(line, f"{name} is empty; give it in every row")
-        times, time_faults = numbers(time, cells_of[time], lambda: table.survey.decimal)
+        times, time_faults = numbers(time, cells_of[time], lambda: table.overview.decimal)
         times[list(found)] = np.nan
         for row in np.flatnonzero(np.isnan(times)).tolist():
             cause = time_faults.get(cells_of[time][row], f"{time} is missing; give a number")
@@ -159,8 +199,20 @@ def _read(table: Table, places: dict[str, int]) -> tuple[list[str], dict[int, st
         replicate = list(map(replicates.__getitem__, cells_of["replicate"]))
         for row, fault in sorted((pair_faults | found).items()):
             faults.setdefault(locus[row], fault)
+        if any(place is not None for place in detail_places):
+            described = (("",) * len(rows) if i is None else columns[i] for i in detail_places)
+            for index, *cells in zip(locus, *described, strict=True):
+                if any(cells):
+                    details.setdefault(index, tuple(cells))
         blocks.append(np.array([locus, replicate, times, counts[:, 0], sizes[:, 0]]))
     if not blocks:
         raise ValueError(f"{file.name} has only a row of totals; add the loci above it")
     pairs.check_columns()
-    return list(loci), faults, np.hstack(blocks)
+    unsorted = np.hstack(blocks)
+    samples = np.bincount(unsorted[0].astype(int))
+    for index in np.flatnonzero(samples > MAX_SAMPLES).tolist():
+        faults[index] = f"it has {samples[index]:,} samples; keep at most {MAX_SAMPLES:,}"
+    if len(faults) == len(loci):
+        raise ValueError(f"no locus of {file.name} can be read; {next(iter(faults.values()))}")
+    dated = unsorted[:, ~np.isnan(unsorted[2])]
+    return _Rows(table, places, list(loci), details, faults, dated[:, np.lexsort(dated[2::-1])])

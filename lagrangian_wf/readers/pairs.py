@@ -1,6 +1,7 @@
 """The cells of a table of counts: many at a time, with the cause of each one that is wrong."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import TypeVar
@@ -11,12 +12,16 @@ from lagrangian_wf._base import Array, show
 from lagrangian_wf.inference.series import MAX_SIZE
 from lagrangian_wf.tables.cells import parse
 from lagrangian_wf.tables.table import is_total
-from lagrangian_wf.tables.text import TextFile
+from lagrangian_wf.tables.text import HEADER_LINES, TextFile
 
 Item = TypeVar("Item")
+Row = TypeVar("Row", str, list[str])
+Place = tuple[str | None, int | None]  # A chromosome and a position.
 Decimal = Callable[[], str | None]  # Finding a table's decimal mark takes a pass over it.
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "none", "null", ".", "..", "-", "?"})
+# The plain names of the columns that say where a locus is.
+CHROMOSOMES, POSITIONS = ("chromosome", "chrom", "chr"), ("position", "pos")
 _BLOCK = 20_000  # Numbers to convert at a time: few enough to stay in the processor's cache.
 
 
@@ -27,18 +32,44 @@ def in_blocks(items: Iterable[Item], width: int) -> Iterator[list[Item]]:
         yield block
 
 
+def first_rows(rows: Iterable[tuple[int, Row]]) -> list[tuple[int, Row]]:
+    """Enough of (line number, text or cells) to tell the usual width: fewer if they are long."""
+    found, length = [], 0
+    for line, row in islice(rows, HEADER_LINES):
+        found.append((line, row))
+        if (length := length + len(row)) > 50 * _BLOCK:
+            break
+    return found
+
+
 def is_summary(label: str) -> bool:
     """Whether a row so labelled sums up the loci, and is not one."""
     return is_total(label) or label.lower() in ("mean", "average")
 
 
+def place_of(chromosome: str, position: str) -> Place:
+    """Both or neither. The position may be written 19,330,642 or 1.9330642E+07.
+
+    One that has lost digits, as 1.93E+07 has, is none.
+    """
+    if not chromosome or position.isdecimal():
+        return (chromosome, int(position)) if chromosome and len(position) < 20 else (None, None)
+    try:
+        value = parse("position", "number", position, None)
+    except ValueError:
+        return None, None
+    written = re.sub(r"\D", "", position.lower().partition("e")[0])
+    is_exact = value.is_integer() and written.startswith(f"{value:.0f}")
+    return (chromosome, int(value)) if is_exact else (None, None)
+
+
 def note_hash(file: TextFile, line: int) -> None:
     text = "begins with #, but holds counts and is read as a locus; delete it if it is not one"
-    file.doubts.setdefault("hash", f"{file.name}, line {line} {text}")
+    file.warnings.setdefault("hash", f"{file.name}, line {line} {text}")
 
 
 def skip_totals(file: TextFile, line: int) -> None:
-    file.doubts.setdefault("totals", f"{file.name}, line {line} is skipped as a row of totals")
+    file.warnings.setdefault("totals", f"{file.name}, line {line} is skipped as a row of totals")
 
 
 def numbers(name: str, cells: Sequence[str], decimal: Decimal) -> tuple[Array, dict[str, str]]:

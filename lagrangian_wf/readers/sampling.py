@@ -1,6 +1,6 @@
 """When a file's samples were taken, and how: what turns its counts into `TimeSeries`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -9,12 +9,20 @@ from numpy.typing import NDArray
 
 from lagrangian_wf._base import Array, floats, positive
 from lagrangian_wf._messages import Message, Name, invalid
-from lagrangian_wf.inference.series import MAX_SAMPLES, Locus, TimeSeries, noise
+from lagrangian_wf.inference.series import MAX_SAMPLES, GenotypeSeries, Locus, TimeSeries, noise
 from lagrangian_wf.results.cells import read_only
 from lagrangian_wf.tables.text import TextFile
 
 # Ages "before present" count from 1950, so a modern sample may have one a little below 0.
 _YOUNGEST = -100
+
+
+def refuse_unused(reason: str, **arguments: object) -> None:
+    """Raise if any of these arguments is given, since it would have no effect."""
+    for name, value in arguments.items():
+        if value is not None:
+            text = "{argument} is given, but {reason}; leave it out"
+            raise ValueError(Message(text, argument=Name(name), reason=reason))
 
 
 @attrs.frozen
@@ -38,7 +46,7 @@ class Sampling:
     replicates: Any
     pool: int | None
     error: float
-    doubts: list[str] = attrs.field(factory=list)
+    warnings: list[str] = attrs.field(factory=list)
     """What to warn of."""
 
     @classmethod
@@ -49,11 +57,7 @@ class Sampling:
         return cls(pool=pool, error=error, **given)
 
     def refuse(self, reason: str, *names: str) -> None:
-        """Raise if any of these arguments is given, since it would have no effect."""
-        for name in names:
-            if getattr(self, name) is not None:
-                text = "{argument} is given, but {reason}; leave it out"
-                raise ValueError(Message(text, argument=Name(name), reason=reason))
+        refuse_unused(reason, **{name: getattr(self, name) for name in names})
 
     def from_generations(self, generations: Array) -> Dates:
         self.refuse("the times are already in generations", "generation_time")
@@ -79,7 +83,7 @@ class Sampling:
                 "back, and not calendar years"
             )
         if ages.min() < 0:
-            self.doubts.append(
+            self.warnings.append(
                 f"a sample has the age {ages.min():g}, which is taken to be after 1950; if that "
                 "stands for an unknown age, write NA"
             )
@@ -121,12 +125,12 @@ class Sampling:
         groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
         steps = np.concatenate([np.diff(dates.generations[group]) for group in groups])
         if steps.any() and (steps <= 0).all():
-            file.doubts["order"] = Message(
+            file.warnings["order"] = Message(
                 "the samples are taken to run from the newest to the oldest, since {generations} "
                 "count forward and {years_ago} count back"
             )
         if self.replicates is None and len(set(times)) < columns:
-            file.doubts["repeats"] = Message(
+            file.warnings["repeats"] = Message(
                 "samples of the same time are taken to be from one population; if they are not, "
                 "give {replicates}"
             )
@@ -158,10 +162,18 @@ class Columns:
 
         return zip(*map(of_replicate, self._generations, self.replicates), strict=True)
 
+    def genotype_series(self, likelihoods: Array) -> Iterator[tuple[TimeSeries, ...]]:
+        """Those of each locus, from valid likelihoods by locus, individual and genotype."""
+        for locus in likelihoods:
+            yield tuple(
+                GenotypeSeries.of(generations, locus[columns], self.error)
+                for generations, columns in zip(self._generations, self.replicates, strict=True)
+            )
+
 
 @attrs.frozen(repr=False, eq=False)
 class Counts:
-    """The loci of a file. It can be iterated over more than once, and has a length.
+    """The loci of one or more files. It can be iterated over more than once, and has a length.
 
     Attributes
     ----------
@@ -182,6 +194,37 @@ class Counts:
     _dates: Dates
     _length: int
     _loci: Callable[[], Iterator[Locus]]
+    _labels: Sequence[str] = ()
+    """The header's names for the samples, where only their order says when they were taken."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Counts"]) -> "Counts":
+        """The loci of each file in turn. Their generations must count from one origin."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        for part in parts:
+            if part._labels != first._labels and sorted(part._labels) == sorted(first._labels):
+                raise ValueError(
+                    f"{part.name} has the columns of {first.name} in another order; put them in "
+                    "one order, which is that of the times given"
+                )
+
+        def loci() -> Iterator[Locus]:
+            for part in parts:
+                for locus in part:
+                    error = locus.error and f"{part.name}, {locus.error}"
+                    yield locus._replace(error=error) if error else locus
+
+        return cls(
+            f"{first.name} and {len(parts) - 1:,} more file{'s' * (len(parts) > 2)}",
+            first.kind,
+            max(part.samples for part in parts),
+            max(part.replicates for part in parts),
+            attrs.evolve(first._dates, generations=np.ravel([part.span for part in parts])),
+            sum(map(len, parts)),
+            loci,
+        )
 
     @property
     def span(self) -> tuple[float, float]:

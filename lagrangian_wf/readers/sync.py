@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from lagrangian_wf._base import show
 from lagrangian_wf.inference.series import MAX_SIZE, Locus
-from lagrangian_wf.readers.pairs import in_blocks, is_summary, skip_totals
+from lagrangian_wf.readers.pairs import first_rows, in_blocks, is_summary, place_of, skip_totals
 from lagrangian_wf.readers.sampling import Columns, Counts, Sampling
-from lagrangian_wf.tables.cells import parse
-from lagrangian_wf.tables.table import DELIMITERS, HEADER_LINES
-from lagrangian_wf.tables.text import TextFile
+from lagrangian_wf.tables.table import DELIMITERS
+from lagrangian_wf.tables.text import HEADER_LINES, TextFile
 
-POOL = re.compile(r"[0-9]{1,9}+(?::[0-9]{1,9}+){5}")
-_POOLS = re.compile(rf"(?:{POOL.pattern}(?:\t|\Z))++")
+_READS = re.compile(r"[0-9]{1,9}+(?::[0-9]{1,9}+){5}")
+POOL = re.compile(rf"{_READS.pattern}|\.(?::\.){{5}}")  # With reads, or masked by grenedalf.
+_POOLS = re.compile(rf"(?:{_READS.pattern}(?:\t|\Z))++")
 _SITE = re.compile(r"[\d.]:[\d.]+:[\d.]+:|\W\d+\W+[ACGTN]\W+[\d.-]")  # Even one with a mistake.
 _SEPARATOR = re.compile("[\t,;|]")
 _MASKED = (".:.:.:.:.:.", ".", "-")  # What other programs write for a pool with no reads.
@@ -27,7 +26,7 @@ _NOISE_READS, _NOISE_SHARE, _POOL_SHARE = 3, 0.01, 0.1
 
 
 def read_sync(file: TextFile, sampling: Sampling) -> Counts:
-    head = [_fields(text)[3:] for _, text in islice(_sites(file), HEADER_LINES)]
+    head = [_fields(text)[3:] for _, text in first_rows(_sites(file))]
     widths = [len(pools) for pools in head if any(map(POOL.fullmatch, pools))]
     if not widths:
         raise ValueError(
@@ -47,7 +46,9 @@ def read_sync(file: TextFile, sampling: Sampling) -> Counts:
             yield from _loci(block, pools, columns)
 
     length, replicates = sum(1 for _ in _sites(file)), len(columns.replicates)
-    return Counts(file.name, "PoPoolation2 reads", pools, replicates, columns.dates, length, loci)
+    header = next((_fields(line) for line in file.head if line.lower().startswith("#chr")), [])
+    kind = "PoPoolation2 reads"
+    return Counts(file.name, kind, pools, replicates, columns.dates, length, loci, header[3:])
 
 
 def _fields(text: str) -> list[str]:
@@ -66,6 +67,8 @@ def _sites(file: TextFile) -> Iterator[tuple[int, str]]:
             skip_totals(file, line)
         elif not has_begun and not _SITE.search(text):
             titles.add(text)
+            if len(titles) > HEADER_LINES:
+                return
         elif text not in titles:
             has_begun = True
             yield line, text
@@ -102,9 +105,9 @@ def _loci(block: list[tuple[int, str]], pools: int, columns: Columns) -> Iterato
     is_local = (in_pools >= _NOISE_READS) & (in_pools > _POOL_SHARE * (sizes + in_pools))
     is_common = (third >= _NOISE_READS) & (third > _NOISE_SHARE * depth)
 
-    doubts = {}
+    warnings = {}
     for row in np.flatnonzero(is_common | is_local.any(axis=1)).tolist():
-        doubts[row] = (
+        warnings[row] = (
             f"a third allele, {_BASES[others[row].argmax()]}, has {third[row]} of {depth[row]} "
             "reads, which are left out"
         )
@@ -114,12 +117,10 @@ def _loci(block: list[tuple[int, str]], pools: int, columns: Columns) -> Iterato
     alleles = np.where(totals[rows, followed] > 0, followed, _N).tolist()
     for row, series in enumerate(columns.series(counts, sizes)):
         chromosome, position, _ = sites[row]
-        name = f"{chromosome}:{position}"
-        if row in faults:
-            yield Locus(name, (), _BASES[_N], error=faults[row], is_allele_chosen=True)
-        else:
-            allele, doubt = _BASES[alleles[row]], doubts.get(row, "")
-            yield Locus(name, series, allele, doubt, "", chromosome, int(position), True)
+        place = place_of(chromosome, position)
+        name, error = f"{chromosome}:{position}", faults.get(row, "")
+        allele, warning = _BASES[alleles[row]], warnings.get(row, "")
+        yield Locus(name, () if error else series, allele, warning, error, *place, True)
 
 
 def _tidied(text: str, pools: int) -> tuple[list[str], str, str]:
@@ -132,20 +133,10 @@ def _tidied(text: str, pools: int) -> tuple[list[str], str, str]:
     reads = [empty if cell in _MASKED else cell for cell in fields[3:]]
     if len(reads) != pools:
         fault = f"it has {len(fields)} columns, where others have {pools + 3}"
-    elif bad := [cell for cell in reads if not POOL.fullmatch(cell)]:
+    elif bad := [cell for cell in reads if not _READS.fullmatch(cell)]:
         fault = f"a pool is {show(bad[0])}; give six whole numbers, as A:T:C:G:N:del"
-    elif not (position := _position(site[1])):
+    elif (position := place_of(*site[:2])[1]) is None:
         fault = f"the position is {show(site[1])}; give a whole number, with all its digits"
     else:
-        return [site[0], position, site[2]], " ".join(reads), ""
+        return [site[0], str(position), site[2]], " ".join(reads), ""
     return site, " ".join([empty] * pools), fault
-
-
-def _position(text: str) -> str | None:
-    """The digits of 19,330,642 or 1.9330642E+07. None if some were lost, as in 1.93E+07."""
-    try:
-        value = parse("position", "number", text, None)
-    except ValueError:
-        return None
-    digits, written = f"{value:.0f}", re.sub(r"\D", "", text.lower().partition("e")[0])
-    return digits if value.is_integer() and written.startswith(digits) else None

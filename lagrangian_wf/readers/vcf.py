@@ -1,196 +1,211 @@
-"""VCF and BCF: the ALT calls of each site, summed over the samples of each generation.
+"""VCF and BCF: the samples' times, the sites that can be fitted, and the series of each."""
 
-htslib, through cyvcf2, parses the genotypes. It is handed a VCF one line at a time, so that the
-file may be in any encoding, and a line that it refuses has a number and does not end the scan.
-"""
-
-import os
-import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import chain
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
-from lagrangian_wf._base import show
-from lagrangian_wf.inference.series import Locus
-from lagrangian_wf.readers.pairs import in_blocks, skip_totals
+from lagrangian_wf._base import Array, show
+from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.inference.series import Locus, TimeSeries
+from lagrangian_wf.readers.pairs import in_blocks, place_of
 from lagrangian_wf.readers.sampling import Columns, Counts, Sampling
-from lagrangian_wf.tables.table import is_total
+from lagrangian_wf.readers.vcf_calls import CallTally
+from lagrangian_wf.readers.vcf_fields import FIELDS, Samples
+from lagrangian_wf.readers.vcf_sites import BCF_MAGIC, Site, sample_names, sites
 from lagrangian_wf.tables.text import TextFile
 
-BCF_MAGIC = b"BCF\x02"
-_CALL = re.compile(r"(\d+|\.)([/|](\d+|\.))*")
-_FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+AgesOf = Callable[[Collection[str]], dict[str, float]]
+# From a field's numbers by site and sample, to the series of each site.
+ToSeries = Callable[[Array], Iterator[tuple[TimeSeries, ...]]]
+
+_READING = {
+    "GT": "counting ALT",
+    "AD": "counting the reads of ALT in AD",
+    "PL": "genotype likelihoods of ALT in PL",
+    "GL": "genotype likelihoods of ALT in GL",
+}
+_CHECKED = 1000  # Of the first sites, whose calls are all checked. Then ever fewer are.
 
 
-class _Site(NamedTuple):
-    place: str
-    chromosome: str
-    position: str
-    identifier: str
-    alts: int
-    calls: Callable[[], Any]
-    """Gives an array with a row for each sample: its alleles, below 0 if missing, then a phase."""
+@attrs.define
+class _Source:
+    """One file, and what a first pass over it has found."""
+
+    file: TextFile
+    names: list[str]
+    field: str
+    kept: int = 0
+    left_out: Counter[str] = attrs.field(factory=Counter)
+    """How many sites are, for each reason."""
+    formats: set[str] = attrs.field(factory=set)
+
+    def sites(self, is_first_pass: bool = False) -> Iterator[Site]:
+        """Those that can be fitted."""
+        for site in sites(self.file, self.names):
+            reason = site.alleles.unfit
+            if not (reason or site.alleles.index_of_alt) and self.field in ("PL", "GL"):
+                reason = "have no ALT allele"
+            if not reason:
+                yield site
+            if is_first_pass and reason:
+                self.left_out[reason] += 1
+            elif is_first_pass:
+                self.kept += 1
+                self.formats.update(FIELDS.keys() & site.keys.split(":"))
 
 
-def read_vcf(
-    file: TextFile, sampling: Sampling, ages_of: Callable[[dict[str, int]], dict[str, float]]
-) -> Counts:
-    """`ages_of` gives the ages of those samples that have one."""
-    is_binary = file.magic == BCF_MAGIC
-    names = _open_bcf(file).samples if is_binary else _sample_names(file)
-    sites = partial(_bcf_sites, file) if is_binary else partial(_vcf_sites, file, names)
-    if not names:
-        raise ValueError(f"{file.name} has no samples; give a file with genotypes")
-    places = {name: place for place, name in enumerate(names)}
-    ages = ages_of(places)
-    if undated := [name for name in names if name not in ages]:
-        file.doubts["ages"] = (
-            f"{len(undated):,} of {len(names):,} samples have no age and are left out, the first "
-            f"being {show(undated[0])}"
+def read_vcfs(
+    files: list[TextFile],
+    sampling: Sampling,
+    ages_of: AgesOf | None,
+    field: str,
+    pseudo_haploid: bool,
+) -> list[Counts]:
+    """Samples are matched by name across files. `ages_of` gives the ages of those that have one."""
+    _check_arguments(sampling, field, pseudo_haploid)
+    sources = [_Source(file, sample_names(file), field) for file in files]
+    dated, columns = _dated_samples(sources, sampling, ages_of)
+    calls, seen = CallTally(dated), 0
+    for source in sources:
+        samples = Samples(source.names, dated)
+        # Which samples are pseudo-haploid must be exact. For a warning, some of the sites will do.
+        checked = (
+            site
+            for index, site in enumerate(source.sites(is_first_pass=True), seen)
+            if field == "GT" and (pseudo_haploid or index % (1 + index // _CHECKED) == 0)
         )
-    dates = sampling.from_years(np.array(list(ages.values())))
-    order = np.argsort(dates.generations, kind="stable")
-    dated = np.array([places[name] for name in ages])[order]
-    generations, firsts = np.unique(dates.generations[order], return_index=True)
-    dates = attrs.evolve(dates, generations=generations)
-    columns = Columns(dates, [slice(None)], sampling.pool, sampling.error)
+        for block in in_blocks(checked, len(source.names)):
+            calls.add(block, samples)
+        seen += source.kept
+    _check_sites(sources, sampling, field)
+    sampling.warnings.extend(calls.warnings(pseudo_haploid))
 
-    tally = Counter(site.alts > 1 for site in sites())
-    if tally[True]:
-        file.doubts["alts"] = (
-            f"{tally[True]:,} of {tally.total():,} sites have several ALT alleles and are left out"
+    to_series: ToSeries = columns.genotype_series
+    if field == "GT":
+        to_series = _summed_by_generation(columns, pseudo_haploid & ~calls.has_heterozygote)
+    elif field == "AD":  # The reads of each sample come from gene copies of its own.
+        to_series = lambda values: columns.series(values[..., 0], values[..., 1])  # noqa: E731
+    kind = f"{'BCF' if files[0].magic == BCF_MAGIC else 'VCF'}, {_READING[field]}"
+    kind += " in pseudo-haploid calls" * pseudo_haploid
+    shared = kind, len(dated), len(columns.replicates), columns.dates
+    return [
+        Counts(source.file.name, *shared, source.kept, partial(_loci, source, dated, to_series))
+        for source in sources
+    ]
+
+
+def _loci(source: _Source, dated: list[str], to_series: ToSeries) -> Iterator[Locus]:
+    samples = Samples(source.names, dated)
+    for block in in_blocks(source.sites(), max(len(source.names), len(dated))):
+        values, faults = samples.values(block, source.field)
+        for row, series in enumerate(to_series(values)):
+            _, chromosome, position, identifier, alleles, _, _ = block[row]
+            name = f"{chromosome}:{position}" if identifier in ("", ".") else identifier
+            error, place = faults.get(row, ""), place_of(chromosome, position)
+            yield Locus(name, () if error else series, alleles.alt, "", error, *place)
+
+
+def _summed_by_generation(columns: Columns, is_haploid: NDArray[np.bool_]) -> ToSeries:
+    """The calls of one generation and replicate make one sample."""
+    times = columns.dates.generations
+    groups = [[own[times[own] == t] for t in np.unique(times[own])] for own in columns.replicates]
+    order = np.concatenate(list(chain(*groups)))
+    firsts = np.cumsum([0, *map(len, chain(*groups))])[:-1]
+    replicates = np.split(np.arange(len(firsts)), np.cumsum(list(map(len, groups)))[:-1])
+    dates = attrs.evolve(columns.dates, generations=times[order[firsts]])
+    summed = Columns(dates, replicates, columns.pool, columns.error)
+
+    def to_series(values: Array) -> Iterator[tuple[TimeSeries, ...]]:
+        values[:, is_haploid] = np.minimum(values[:, is_haploid], 1)
+        sums = np.add.reduceat(values.take(order, axis=1), firsts, axis=1)
+        return summed.series(sums[..., 0], sums[..., 1])
+
+    return to_series
+
+
+def _dated_samples(
+    sources: list[_Source], sampling: Sampling, ages_of: AgesOf | None
+) -> tuple[list[str], Columns]:
+    """The names of the samples that have a time, and those times."""
+    names = dict.fromkeys(chain.from_iterable(source.names for source in sources))
+    if ages_of:
+        reason = Message("{samples} gives the times, and its samples are of one population")
+        sampling.refuse(reason, "generations", "years_ago", "replicates")
+        ages = ages_of(names)
+        if undated := [name for name in names if name not in ages]:
+            sampling.warnings.append(
+                f"{len(undated):,} of {len(names):,} samples have no age and are left out, the "
+                f"first being {show(undated[0])}"
+            )
+        dated = [name for name in names if name in ages]
+        dates = sampling.from_years(np.array([ages[name] for name in dated]))
+        columns = Columns(dates, [np.arange(len(dated))], sampling.pool, sampling.error)
+    elif sampling.generations is None and sampling.years_ago is None:
+        text = (
+            "{samples} is missing; give a table of the samples' ages, or else their {generations}"
         )
-    if not tally[False]:
-        raise ValueError(f"{file.name} has no site with one ALT allele; add some, or split others")
-
-    def loci() -> Iterator[Locus]:
-        for block in in_blocks((site for site in sites() if site.alts <= 1), len(names)):
-            yield from _loci(block, dated, firsts, columns)
-
-    kind = f"{'BCF' if is_binary else 'VCF'}, counting ALT"
-    return Counts(file.name, kind, len(ages), 1, dates, tally[False], loci)
-
-
-def _loci(block: list[_Site], dated: Any, firsts: Any, columns: Columns) -> Iterator[Locus]:
-    """`dated` has the samples in order of time, and `firsts` where each generation begins."""
-    calls, faults = {}, {}
-    for row, site in enumerate(block):
-        try:
-            calls[row] = site.calls()
-        except ValueError as error:
-            faults[row] = f"{site.place}: {error}"
-    ploidy = max((each.shape[1] - 1 for each in calls.values()), default=1)
-    samples = max((len(each) for each in calls.values()), default=dated.max() + 1)
-    alleles = np.full((ploidy, len(block), samples), -1, np.int16)
-    for row, each in calls.items():
-        alleles[: each.shape[1] - 1, row] = each.T[:-1]
-    alleles = alleles[:, :, dated]
-    counts, sizes = (
-        np.add.reduceat(is_counted.sum(axis=0), firsts, axis=1)
-        for is_counted in (alleles == 1, alleles >= 0)
-    )
-    highest = alleles.max(axis=(0, 2)).tolist()
-    for row, series in enumerate(columns.series(counts, sizes)):
-        place, chromosome, position, identifier, alts, _ = block[row]
-        name = f"{chromosome}:{position}" if identifier in ("", ".") else identifier
-        if highest[row] > alts:
-            faults[row] = f"{place}: a call is of allele {highest[row]}, which ALT does not list"
-        if row in faults:
-            yield Locus(name, (), error=faults[row])
-        else:
-            yield Locus(name, series, None, "", "", chromosome, int(position))
+        raise ValueError(Message(text))
+    else:
+        dated = sources[0].names
+        columns = sampling.of_columns(sources[0].file, len(dated), "samples")
+    for source in sources:
+        if not ages_of and (extra := set(source.names).difference(dated)):
+            raise ValueError(
+                f"{source.file.name} has the sample {show(min(extra))}, and {sources[0].file.name} "
+                "has not; the times are those of the first file's samples, so begin with one that "
+                "has all"
+            )
+        if absent := set(dated).difference(source.names):
+            source.file.warnings["absent"] = (
+                f"{source.file.name} lacks {len(absent):,} of the {len(dated):,} samples, such as "
+                f"{show(min(absent))}, so they are missing at its sites"
+            )
+    return dated, columns
 
 
-def _sample_names(file: TextFile) -> list[str]:
-    for line, text in enumerate(file, 1):
-        if text.lstrip('" ').upper().startswith(_FIXED[0]):
-            cells = _cells(text)
-            if [cell.upper() for cell in cells[:8]] != _FIXED[:8]:
-                raise file.fault(line, f"it must begin {' '.join(_FIXED)}, with tabs between")
-            if twice := [name for name, times in Counter(cells[9:]).items() if times > 1]:
-                raise file.fault(line, f"two samples are named {show(twice[0])}; rename one")
-            return cells[9:]
-    raise ValueError(f"{file.name} has no #CHROM line to name its samples; restore its header")
+def _check_arguments(sampling: Sampling, field: str, pseudo_haploid: bool) -> None:
+    if pseudo_haploid and field != "GT":
+        text = "{pseudo_haploid} is for the calls in GT, but {field} is {value}; leave one out"
+        raise ValueError(Message(text, value=field))
+    if field in ("PL", "GL"):
+        sampling.refuse(f"{field} has the genotypes of individuals", "pool")
+    if field == "AD" and sampling.pool is None:
+        text = (
+            "each read is counted as a gene copy of its own, which overstates the evidence unless "
+            "there are far fewer reads than copies; give {pool}, the copies in each sample, which "
+            "is 2 for one diploid"
+        )
+        sampling.warnings.append(Message(text))
 
 
-def _cells(text: str) -> list[str]:
-    return [cell.strip().strip('"') for cell in text.strip().split("\t")]
-
-
-def _vcf_sites(file: TextFile, names: list[str]) -> Iterator[_Site]:
-    # Only the calls go to htslib, under a header of their own, so nothing else can trouble it.
-    header = "\t".join([*_FIXED, *map(str, range(len(names)))])
-    parser = _cyvcf2().Writer.from_string(os.devnull, f"##fileformat=VCFv4.2\n{header}\n")
-
-    def calls(position: str, text: str) -> Any:
-        if (found := text.count("\t")) != len(names):
-            raise ValueError(f"it has calls for {found} samples, and the header names {len(names)}")
-        if not position.isdecimal():
-            raise ValueError(f"POS is {show(position)}; give a whole number")
-        text = text.replace(" ", "").replace('"', "")
-        try:
-            variant = parser.variant_from_string(f"1\t1\t.\tA\tT\t.\t.\t.\t{text}")
-        except Exception:  # cyvcf2 raises nothing narrower.
-            cells = (cell.partition(":")[0] for cell in text.split("\t")[1:])
-            bad = next((cell for cell in cells if not _CALL.fullmatch(cell)), text)
-            raise ValueError(f"a call is {show(bad)}; give one such as 0/1, 1|1, 0 or .") from None
-        return _genotypes(variant)
-
-    has_begun = False
-    for line, text in enumerate(map(str.strip, file), 1):
-        if text.lstrip('"').startswith("#"):
-            if text.lstrip('"').upper().startswith(_FIXED[0]):
-                if _cells(text)[9:] != names:
-                    raise file.fault(line, "a second header names other samples; merge the files")
-                has_begun = True
-        elif text and has_begun:
-            fields = text.split("\t", 8)
-            fields += [""] * (9 - len(fields))
-            chromosome, position, identifier, _, alt = (f.strip('" ') for f in fields[:5])
-            if is_total(chromosome):
-                skip_totals(file, line)
-                continue
-            alts = 0 if alt == "." else alt.count(",") + 1
-            parse = partial(calls, position, fields[8])
-            yield _Site(f"line {line}", chromosome, position, identifier, alts, parse)
-
-
-def _bcf_sites(file: TextFile) -> Iterator[_Site]:
-    reader, record = _open_bcf(file), 0
-    try:
-        for record, site in enumerate(reader, 1):
-            place, calls = f"record {record}", partial(_genotypes, site)
-            yield _Site(place, site.CHROM, str(site.POS), site.ID or "", len(site.ALT), calls)
-    except Exception:
-        raise ValueError(
-            f"{file.name} is cut short or damaged after record {record}; copy it again"
-        ) from None
-
-
-def _genotypes(variant: Any) -> Any:
-    if "GT" not in variant.FORMAT:
-        raise ValueError("FORMAT has no GT; give called genotypes")
-    return variant.genotype.array()
-
-
-def _open_bcf(file: TextFile) -> Any:
-    cyvcf2 = _cyvcf2()
-    try:  # htslib would take some relative names for addresses.
-        return cyvcf2.VCF(os.path.abspath(file.path))
-    except Exception:
-        raise ValueError(f"the header of {file.name} is damaged; copy the file again") from None
-
-
-def _cyvcf2() -> Any:
-    try:
-        import cyvcf2
-    except ImportError as error:
-        raise ImportError(
-            'VCF and BCF files need cyvcf2; pip install it, or ".[vcf]" in a clone'
-        ) from error
-    cyvcf2.cyvcf2.set_htslib_log_level(0)  # Its faults are reported here, with their lines.
-    return cyvcf2
+def _check_sites(sources: list[_Source], sampling: Sampling, field: str) -> None:
+    """Report the sites that are left out, and refuse files that lack what is to be read."""
+    left_out = sum((source.left_out for source in sources), Counter[str]())
+    kept, name = sum(source.kept for source in sources), sources[0].file.name
+    notes = [
+        f"{number:,} of {kept + left_out.total():,} sites {reason} and are left out"
+        for reason, number in left_out.items()
+    ]
+    if not kept:
+        cause = "; ".join([f"{name} has no site with one ALT allele", *notes])
+        raise ValueError(f"{cause}; add some, or split others")
+    sampling.warnings.extend(notes)
+    present = [each for each in FIELDS if any(each in source.formats for source in sources)]
+    if field not in present:
+        text = "no site of {file} has {value} in its FORMAT; " + (
+            "give {field} as {present}" if present else "give a file that has one of {readable}"
+        )
+        choices = {"present": " or ".join(present), "readable": ", ".join(FIELDS)}
+        raise ValueError(Message(text, file=name, value=field, **choices))
+    if field == "GT" and sampling.pool is not None:
+        text = "{pool} is for reads, but the calls in GT are being counted; {fix}"
+        flag = Name("field", "'AD'")
+        if "AD" in present:
+            raise ValueError(Message(text, fix=Message("give {flag}", flag=flag)))
+        fix = Message("leave it out, or give a file that has AD, with {flag}", flag=flag)
+        sampling.warnings.append(Message(text, fix=fix))

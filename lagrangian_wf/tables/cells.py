@@ -34,7 +34,7 @@ def reads_both_ways(text: str) -> bool:
 
 
 def parse(name: str, kind: Kind, text: str, decimal: str | None) -> Any:
-    """A cell of the column `name`. `decimal` is the table's decimal mark, or None if in doubt."""
+    """A cell of the column `name`. `decimal` is the table's decimal mark, or None if unknown."""
     if kind == "number":
         return _number(name, text, decimal)
     if kind == "list":

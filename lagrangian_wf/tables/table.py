@@ -5,7 +5,7 @@ The file is read once to learn its form and again for its rows, so it is never h
 
 import csv
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
@@ -14,7 +14,6 @@ from lagrangian_wf.tables.cells import Kind, decimal_marks, reads_both_ways
 from lagrangian_wf.tables.text import TextFile
 
 DELIMITERS = "\t;,|"  # On a tie the earlier wins, so a lone column keeps its decimal commas.
-HEADER_LINES = 100  # More than any title or preamble.
 _MAX_COLUMNS = 10_000
 _TOTAL = re.compile(r"[\W_]*(totals?|grand[\W_]+total|sum)[\W_]*", re.IGNORECASE)
 
@@ -43,7 +42,7 @@ def records(file: TextFile, delimiter: str, skip: int = 0) -> Iterator[tuple[int
             yield line, cells
             first, line = line, skip + reader.line_num + 1
             if line > first + 1 and any(c.count(delimiter) >= len(record) - 1 > 0 for c in cells):
-                file.doubts.setdefault(
+                file.warnings.setdefault(
                     "quote",
                     f"{file.name}, line {first} opens a quote that runs on to line {line - 1}, so "
                     "they are read as one row; remove any ditto marks",
@@ -58,13 +57,13 @@ class NoHeaderError(ValueError):
     """No line of a table has any of the names that were looked for."""
 
 
-class Survey(NamedTuple):
+class Overview(NamedTuple):
     """What a pass over all the rows of a table shows."""
 
     length: int
     """The number of rows."""
     decimal: str | None
-    """The decimal mark to give `cells.parse`, or None if the table leaves it in doubt."""
+    """The decimal mark to give `cells.parse`, or None if the table does not show it."""
     totals: int | None
     """The line of the last row, if its label is "Total" or the like. It is among the rows."""
 
@@ -73,7 +72,8 @@ class Table:
     """Iterates over (line number, cells), for each row that holds anything.
 
     `kinds` has the columns that the caller knows, by their plain names. They tell which line is
-    the header, and which cells show the decimal mark. What has to be assumed goes in `file.doubts`.
+    the header, and which cells show the decimal mark. Those in `prefixes` may be only the start of
+    a column's name. What has to be assumed goes in `file.warnings`.
 
     Attributes
     ----------
@@ -84,9 +84,13 @@ class Table:
     """
 
     def __init__(
-        self, file: TextFile, kinds: Mapping[str, Kind], delimiters: str = DELIMITERS
+        self,
+        file: TextFile,
+        kinds: Mapping[str, Kind],
+        delimiters: str = DELIMITERS,
+        prefixes: Collection[str] = (),
     ) -> None:
-        self.file, self._kinds = file, kinds
+        self.file, self._kinds, self._prefixes = file, kinds, prefixes
         self._title_lines, self._delimiter = self._find_header(delimiters)
         self.header_line, self.header = next(records(file, self._delimiter, self._title_lines))
         if len(self.header) > _MAX_COLUMNS:
@@ -114,8 +118,8 @@ class Table:
         return f"it has {len(cells)} cells under {width} column names; {fix}"
 
     @cached_property
-    def survey(self) -> Survey:
-        kinds = [self._kinds.get(plain_name(column)) for column in self.header]
+    def overview(self) -> Overview:
+        kinds = [self._kinds.get(self._known_name(column)) for column in self.header]
         length, marks = 0, set[str]()
         for line, cells in self:
             length += 1
@@ -123,23 +127,29 @@ class Table:
                 if kind == "number" and not text.isdecimal():
                     marks |= decimal_marks(text)
                 elif kind == "list" and reads_both_ways(text):
-                    self.file.doubts.setdefault(
+                    self.file.warnings.setdefault(
                         "list",
                         f"line {line}: {plain_name(column)} {text} is read as a list; write one "
                         "number without a comma, or a list with spaces",
                     )
         totals = line if is_total(next(filter(None, cells))) else None
         if not marks and self._delimiter == ",":
-            return Survey(length, ".", totals)
-        return Survey(length, marks.pop() if len(marks) == 1 else None, totals)
+            return Overview(length, ".", totals)
+        return Overview(length, marks.pop() if len(marks) == 1 else None, totals)
+
+    def _known_name(self, column: str) -> str:
+        """The key of `kinds` that a column has, or else an empty string."""
+        if (name := plain_name(column)) in self._kinds:
+            return name
+        return max(filter(name.startswith, self._prefixes), key=len, default="")
 
     def _find_header(self, delimiters: str) -> tuple[int, str]:
         """The line, and the delimiter, that give the most known names."""
         names = {
-            (index, delimiter): sum(
-                plain_name(cell) in self._kinds for cell in line.split(delimiter, _MAX_COLUMNS)
+            (index, delimiter): len(
+                set(map(self._known_name, set(line.split(delimiter, _MAX_COLUMNS)))) - {""}
             )
-            for index, line in enumerate(islice(self.file, HEADER_LINES))
+            for index, line in enumerate(self.file.head)
             for delimiter in delimiters
         }
         if not any(names.values()):
@@ -151,5 +161,6 @@ class Table:
         header, delimiter = max(names, key=lambda key: names[key] - (key[1] == " ") / 2)
         for index in range(header):
             if names[index, delimiter]:
-                self.file.doubts.setdefault("title", f"line {index + 1} is skipped as a title")
+                text = f"line {index + 1} is skipped as a title in {self.file.name}"
+                self.file.warnings.setdefault("title", text)
         return header, delimiter

@@ -4,6 +4,7 @@ import gzip
 import io
 import sys
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import cyvcf2
@@ -100,6 +101,7 @@ def test_one_site_and_a_row_of_totals(read, kind):
 def test_standard_input_with_a_pool_and_an_error(read, kind, monkeypatch):
     text, arguments = FORMATS[kind]
     read(text, **arguments)
+    warnings.filterwarnings("ignore", "pool is for reads")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
     loci = lwf.read_counts("-", pool=50, error=0.01, **arguments)
     assert counts_of(loci) == COUNTS
@@ -361,16 +363,18 @@ def test_bcf_and_bgzip(read, mode):
         read(Path("packed").read_bytes()[: -10 if mode == "wbu" else -40], **DATED)
 
 
-def test_a_vcf_names_the_extra_that_it_needs(read, monkeypatch):
+def test_only_a_bcf_needs_the_extra_and_names_it(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "cyvcf2", None)
+    assert counts_of(read(VCF, **DATED)) == COUNTS
     with pytest.raises(ImportError, match=r"\.\[vcf\]"):
-        read(VCF, **DATED)
+        read(b"BCF\x02\x02", **DATED)
 
 
 @pytest.mark.parametrize("kind", ["sync", "vcf"])
 def test_memory_does_not_grow_with_the_sites(read, kind, monkeypatch):
     monkeypatch.setattr("lagrangian_wf.readers.pairs._BLOCK", 400)
     text, arguments = FORMATS[kind]
+    warnings.filterwarnings("ignore", ".*none is heterozygous")
     peaks = []
     for sites in (4000, 16_000):
         read(text + text.splitlines(keepends=True)[-1] * sites, **arguments)
@@ -379,3 +383,92 @@ def test_memory_does_not_grow_with_the_sites(read, kind, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < peaks[0] + 200_000  # Just the lines would take 1 MB more.
+
+
+@pytest.mark.parametrize(
+    ("header", "lead", "described"),
+    [
+        ("CHROM,POS,REF,ALT", "2,5,A,T", ("2:5", "2", 5, "T")),
+        ("ID,chr,position,allele,gene", "rs1,X,5.0,G,LCT", ("rs1", "X", 5, "G")),
+        ("scaffold,pos", "s7,5", ("s7:5", "s7", 5, None)),
+        ("ID,pos", "rs1,5", ("rs1", None, None, None)),
+        (",ID", "0,rs1", ("rs1", None, None, None)),  # As pandas writes its index.
+        ("ID", "1,rs1", ("rs1", None, None, None)),  # As R writes its row names.
+        (None, "rs1,A,T", ("rs1", None, None, None)),
+    ],
+)
+def test_the_columns_before_the_counts(read, header, lead, described):
+    (locus,) = read(f"{header},d1,n1,d2,n2\n" * bool(header) + f"{lead},1,4,3,3\n", **TIMES)
+    assert (locus.name, locus.chromosome, locus.position, locus.allele) == described
+    assert counts_of([locus]) == COUNTS[:1]
+
+
+def test_a_long_table_may_place_its_loci(read):
+    text = "locus,CHROM,POS,ALT,generation,count,size\na,2,5,T,0,1,4\na,2,5,T,10,3,3\n"
+    (locus,) = read(text)
+    assert (locus.chromosome, locus.position, locus.allele) == ("2", 5, "T")
+
+
+def test_two_rows_for_one_sample_are_warned_of(read):
+    with pytest.warns(UserWarning, match="'rs1' has several rows for one time"):
+        first, second = read(LONG + "rs1,10,3,3\n")
+    assert ("several rows" in first.warning, second.warning) == (True, "")
+
+
+def test_a_first_locus_that_passes_for_a_header_is_warned_of(read):
+    with pytest.warns(UserWarning, match="line 1 is taken for the header"):
+        read("SNP,1,4,3,3\nb,0,2,1,4\n", **TIMES)
+
+
+def test_the_start_of_a_name_must_fit_one_column(read):
+    ages = "id,date mean,date sd\nold,1240,9\nolder,1250,9\nnew,1010,9\nnewer,990,9\n"
+    assert counts_of(read(VCF, ages, age_column="date m", **DATED)) == COUNTS
+    assert counts_of(read(VCF, ages.replace(" mean", ""), age_column="date", **DATED)) == COUNTS
+    with pytest.raises(ValueError, match=r"2 columns are named date; .* date mean, date sd"):
+        read(VCF, ages, age_column="date", **DATED)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_several_files_give_their_loci_in_turn(read, kind):
+    text, arguments = FORMATS[kind]
+    lines, rows = text.splitlines(keepends=True), 2 if kind == "long" else 1
+    read("".join(lines[:-rows]), **arguments)
+    Path("more").write_text("".join(lines[: -2 * rows] + lines[-rows:]))
+    loci = lwf.read_counts(["data", "more"], **arguments)
+    assert (counts_of(loci), len(loci), loci.span) == (COUNTS, 2, (0, 10))
+
+
+def test_long_tables_share_their_generation_0(read):
+    read("locus,years_ago,count,size\na,112,1,4\na,0,3,3\n", generation_time=25)
+    Path("more").write_text("locus,years_ago,count,size\na,250,0,2\na,0,1,4\n")
+    with pytest.warns(UserWarning, match="'a' is in several files"):
+        loci = lwf.read_counts(["data", "more"], generation_time=25)
+    assert counts_of(loci) == [[[(10, 3, 3), (6, 1, 4)]], [[(10, 1, 4), (0, 0, 2)]]]
+    assert (loci.span, loci.start) == ((0, 10), 10)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "arguments", "message"),
+    [
+        (WIDE, SYNC, TIMES, "data is a wide table, but more looks like a .sync file"),
+        (WIDE, WIDE.replace("d1\tn1\td2\tn2", "d2\tn2\td1\tn1"), TIMES, "in another order"),
+        (f"#chr pos ref a b\n{SYNC}", f"#chr pos ref b a\n{SYNC}", TIMES, "in another order"),
+        (SYNC, SYNC.replace("\n", "\t1:0:0:0:0:0\n"), TIMES, "but more has 3 pools"),
+        (LONG, LONG.replace("generation", "years_ago"), {}, "more has years_ago and data has"),
+        (WIDE, WIDE, TIMES | {"field": "AD"}, "field is given, but data is not a VCF"),
+        (SYNC, SYNC, TIMES | {"pseudo_haploid": True}, "pseudo_haploid is given, but data"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_files_that_do_not_go_together(read, first, second, arguments, message):
+    Path("data").write_text(first)
+    Path("more").write_text(second)
+    with pytest.raises(ValueError, match=message):
+        lwf.read_counts(["data", "more"], **arguments)
+
+
+def test_a_list_of_files_has_each_once():
+    with pytest.raises(ValueError, match="is given twice"):
+        lwf.read_counts(["data", "./data"])
+    with pytest.raises(TypeError, match=r"path is \[\]"):
+        lwf.read_counts([])

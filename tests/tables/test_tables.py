@@ -1,4 +1,4 @@
-"""Tables as people save them mean what a clean one means, or the doubt is named."""
+"""Tables as people save them mean what a clean one means, or a message names the cause."""
 
 import gzip
 import io
@@ -175,9 +175,9 @@ def test_the_reader_serves_other_columns_than_a_batch_has(tmp_path):
     table = Table(
         TextFile(tmp_path / "counts.csv"), {"locus": "text", "count": "number", "depth": "number"}
     )
-    assert (table.header, table.survey.length) == (["Locus", "Count", "Depth"], 1)
+    assert (table.header, table.overview.length) == (["Locus", "Count", "Depth"], 1)
     assert list(table) == [(3, ["rs1", "1.200", "0,5"])]
-    assert parse("count", "number", "1.200", table.survey.decimal) == 1200
+    assert parse("count", "number", "1.200", table.overview.decimal) == 1200
 
 
 def test_standard_input_is_read_and_leaves_no_file(tmp_path, monkeypatch):

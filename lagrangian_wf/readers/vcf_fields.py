@@ -1,0 +1,147 @@
+"""What a VCF says of each sample in GT, AD, PL or GL, as numbers."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import accumulate, zip_longest
+from operator import itemgetter
+
+import numpy as np
+
+from lagrangian_wf._base import Array, show
+from lagrangian_wf.inference.series import MAX_PLOIDY, MAX_SIZE
+from lagrangian_wf.readers.pairs import place_of
+from lagrangian_wf.readers.vcf_sites import Alleles, Site
+
+# From VCF 4.4 on, the first allele may have a mark of phase before it too.
+_CALL = re.compile(r"[/|]?([0-9]{1,9}|\.)([/|]([0-9]{1,9}|\.))*")
+_UNKNOWN = ("", ".", "nan", "-nan")
+
+
+def _call(text: str, alt: int | None, listed: int) -> Sequence[float]:
+    """The copies of ALT, and those of REF and ALT together."""
+    if not _CALL.fullmatch(text):
+        raise ValueError(f"a call is {show(text)}; give one such as 0/1, 1|1, 0 or .")
+    called = list(map(int, re.findall("[0-9]+", text)))
+    if max(called, default=0) >= listed:
+        raise ValueError(f"a call is of allele {max(called)}, which ALT does not list")
+    copies = called.count(alt) if alt else 0
+    return copies, copies + called.count(0)
+
+
+def _depths(text: str, alt: int | None, listed: int) -> Sequence[float]:
+    """The reads of ALT, and those of REF and ALT together."""
+    # bcftools merge writes a dot for an allele that a sample's own file did not list.
+    reads = ["0" if each in _UNKNOWN else each for each in text.split(",")]
+    if text in _UNKNOWN:
+        return 0, 0
+    if len(reads) != listed or not all(map(str.isdecimal, reads)):
+        fix = f"give {listed} whole numbers, the reads of REF and of each ALT"
+        raise ValueError(f"AD is {show(text)}; {fix}")
+    count = float(reads[alt]) if alt else 0
+    if (size := count + float(reads[0])) > MAX_SIZE:
+        raise ValueError(f"a sample has over {MAX_SIZE:,} reads; thin them")
+    return count, size
+
+
+def _likelihoods(field: str, text: str, alt: int | None, listed: int) -> Sequence[float]:
+    """Those of 0, 1, ... copies of ALT, scaled to at most 1. A missing sample has only NaN."""
+    cells = text.split(",")
+    if not (genotypes := _genotypes(len(cells), alt or 0, listed)) and text not in _UNKNOWN:
+        raise ValueError(f"{field} is {show(text)}; give a number for each genotype")
+    if not genotypes or any(cells[i] in _UNKNOWN for i in genotypes):
+        return math.nan, math.nan
+    try:
+        logs = [float(cells[i]) / (-10 if field == "PL" else 1) for i in genotypes]
+    except ValueError:
+        logs = [math.nan]
+    if not (all(each <= 0 for each in logs) and (best := max(logs)) > -math.inf):
+        scale = "-10 log10, at least 0" if field == "PL" else "log10, at most 0"
+        raise ValueError(f"{field} is {show(text)}; give each likelihood as its {scale}")
+    return [10 ** (each - best) for each in logs]
+
+
+@cache
+def _genotypes(values: int, alt: int, listed: int) -> list[int]:
+    """Where the genotypes of only REF and ALT are, by copies of ALT, in the order of VCF.
+
+    The ploidy is the one that has this many genotypes. If none has, the list is empty.
+    """
+    for ploidy in range(1, min(values, MAX_PLOIDY + 1)):
+        if math.comb(listed + ploidy - 1, ploidy) == values:
+            steps = (math.comb(alt + k - 1, k) for k in range(ploidy, 0, -1))
+            return list(accumulate(steps, initial=0))
+    return []
+
+
+FIELDS: dict[str, Callable[[str, int | None, int], Sequence[float]]] = {
+    "GT": _call,
+    "AD": _depths,
+    "PL": partial(_likelihoods, "PL"),
+    "GL": partial(_likelihoods, "GL"),
+}
+
+
+class Samples:
+    """Reads the `wanted` samples, in that order, from the sites of a file that has `names`."""
+
+    def __init__(self, names: list[str], wanted: list[str]) -> None:
+        places = {name: place for place, name in enumerate(names)}
+        self._length = len(names)
+        # A sample that this file lacks is read from a dot after the last. One more such sample
+        # makes `itemgetter` return a tuple even if only one is wanted.
+        self._pick = itemgetter(*(places.get(name, -1) for name in wanted), -1)
+        self._width = len(wanted)
+
+    def texts(self, site: Site, field: str) -> Sequence[str]:
+        """The field of each sample, or "" where it is dropped. A last, extra one is a dot."""
+        if field not in (keys := site.keys.split(":")):
+            raise ValueError(f"FORMAT has no {field}")
+        if len(keys) == 1 and ":" not in site.cells:
+            found = site.cells.split("\t") if site.cells else []
+        else:
+            found = _finder(keys.index(field))("\t" + site.cells)
+        if len(found) != self._length:
+            raise ValueError(
+                f"it has calls for {len(found)} samples, and the header names {self._length}"
+            )
+        found.append(".")
+        return self._pick(found)
+
+    def values(self, block: list[Site], field: str) -> tuple[Array, dict[int, str]]:
+        """The field's numbers by site and sample, and the fault of each site that has one."""
+        parsed = [FIELDS[field](".", None, 1)]
+        tables: dict[tuple[int | None, int], _Codes] = {}
+        codes, faults = np.zeros((len(block), self._width + 1), np.intp), {}
+        for row, site in enumerate(block):
+            layout = site.alleles.index_of_alt, site.alleles.listed
+            if layout not in tables:
+                tables[layout] = _Codes(field, site.alleles, parsed)
+            try:
+                codes[row] = itemgetter(*self.texts(site, field))(tables[layout])
+                if place_of(site.chromosome, site.position)[1] is None:
+                    raise ValueError(f"POS is {show(site.position)}; give a whole number")
+            except ValueError as error:
+                faults[row] = f"{site.place}: {error}"
+        table = np.array(list(zip_longest(*parsed, fillvalue=math.nan)), float).T
+        return table.take(codes[:, :-1], axis=0), faults
+
+
+class _Codes(dict[str, int]):
+    """The place in `parsed` of the numbers of each text. Texts repeat, and each is parsed once."""
+
+    def __init__(self, field: str, alleles: Alleles, parsed: list[Sequence[float]]) -> None:
+        self._parse, self._alleles, self._parsed = FIELDS[field], alleles, parsed
+
+    def __missing__(self, text: str) -> int:
+        tidy = text.replace(" ", "").replace('"', "")
+        self._parsed.append(self._parse(tidy, self._alleles.index_of_alt, self._alleles.listed))
+        self[text] = len(self._parsed) - 1
+        return self[text]
+
+
+@cache
+def _finder(index: int) -> Callable[[str], list[str]]:
+    """Finds the field at `index` in each cell that follows a tab."""
+    return re.compile(r"\t(?:" + r"[^:\t]*+:" * index + r"([^:\t]*+))?").findall
