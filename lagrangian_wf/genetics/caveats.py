@@ -8,7 +8,7 @@ import numpy as np
 from lagrangian_wf._messages import Message
 from lagrangian_wf.genetics.parameters import CHECKS, Parameters, inbreeding
 from lagrangian_wf.genetics.scaling import MAX_SCANNED
-from lagrangian_wf.model.energy import EnergyFunctional, Term
+from lagrangian_wf.model.energy import Term
 from lagrangian_wf.model.forces import Migration, Mutation, Selection
 from lagrangian_wf.model.schedules import is_stepwise, jumps_of
 from lagrangian_wf.model.timeline import just_before
@@ -27,8 +27,9 @@ _SCALED_TERMS: dict[Any, str] = {
 
 def about_terms(terms: tuple[Term, ...]) -> list[Message]:
     """A warning for each built-in term, whose parameters are scaled by 4N anywhere else."""
+    text = "{terms} holds {term}, whose %s instead, or give it as {scaled_terms}"
     return [
-        Message("{terms} holds {term}, whose " + _SCALED_TERMS[type(term)] + " instead", term=term)
+        Message(text % _SCALED_TERMS[type(term)], term=term)
         for term in terms
         if type(term) in _SCALED_TERMS
     ]
@@ -36,7 +37,7 @@ def about_terms(terms: tuple[Term, ...]) -> list[Message]:
 
 def about_run(model: Parameters, until: float, advice: str = _USE_THE_CHAIN) -> Message | None:
     """What to warn of in a solve of the diffusion up to generation `until`, if anything."""
-    extra, unscanned = EnergyFunctional(model.terms), None
+    unscanned = None
     moments, is_smooth = _moments(model, until)
     if is_smooth and until > MAX_SCANNED:
         unscanned = Message(
@@ -45,7 +46,7 @@ def about_run(model: Parameters, until: float, advice: str = _USE_THE_CHAIN) -> 
             until=until,
             most=MAX_SCANNED,
         )
-    poor = next(filter(None, (_poor_model(model, extra, g, advice) for g in moments)), None)
+    poor = next(filter(None, (_poor_model(model, g, advice) for g in moments)), None)
     if poor and unscanned:
         return Message("{poor}. Also, {unscanned}", poor=poor, unscanned=unscanned)
     return poor or unscanned
@@ -72,7 +73,7 @@ def about_chain(model: Parameters, until: float) -> Message | None:
 def _moments(model: Parameters, until: float) -> tuple[list[float], bool]:
     """The generations at which to look at a model, and whether it changes between its jumps."""
     schedules = [getattr(model, name) for name in CHECKS]
-    extra = EnergyFunctional(model.terms)
+    extra = model.further_forces
     moments = {0.0} | {g for g in extra.jumps().union(*map(jumps_of, schedules)) if g < until}
     is_smooth = not (extra.is_stepwise() and all(map(is_stepwise, schedules)))
     if is_smooth:
@@ -84,9 +85,7 @@ def _is_large(rate: float) -> bool:
     return rate > _LARGE_RATE and not math.isclose(rate, _LARGE_RATE)
 
 
-def _poor_model(
-    model: Parameters, extra: EnergyFunctional, generation: float, advice: str
-) -> Message | None:
+def _poor_model(model: Parameters, generation: float, advice: str) -> Message | None:
     text = "the diffusion is a poor model with {what} of {value:.3g}; " + advice
     f = inbreeding(model.value_at("selfing", generation))
     if model.ploidy * (size := model.value_at("size", generation) / (1 + f)) < _FEW_COPIES:
@@ -97,9 +96,11 @@ def _poor_model(
         "a mutation rate": model.value_at("gain", generation) + model.value_at("loss", generation),
         "a migration rate": model.value_at("migration", generation),
     }
-    if extra.terms:
-        rates["a change per generation"] = np.abs(extra.velocity(PROBES, generation)).max()
     for what, rate in rates.items():
         if _is_large(rate):
             return Message(text, what=what, value=rate)
+    further = model.further_forces
+    if further.terms and _is_large(rate := np.abs(further.velocity(PROBES, generation)).max()):
+        text += ". A term that has the factor 4N belongs in {scaled_terms}" * bool(model.terms)
+        return Message(text, what="a change per generation", value=rate)
     return None

@@ -217,7 +217,7 @@ class Condition:
 
     @cached_property
     def _extra(self) -> EnergyFunctional:
-        return held_where_constant(EnergyFunctional(self.model.terms), math.inf)
+        return held_where_constant(self.model.further_forces, math.inf)
 
     @cached_property
     def _schedules(self) -> list[object]:

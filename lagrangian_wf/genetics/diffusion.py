@@ -41,7 +41,8 @@ def energy_of(model: Parameters, unit: float) -> EnergyFunctional:
         terms.append(Mutation(scaled("gain", unit), scaled("loss", unit)))
     if model.migration:
         terms.append(Migration(scaled("migration", unit), scaled("migrant_frequency")))
-    return EnergyFunctional([*terms, *(PerGeneration(term, unit) for term in model.terms)])
+    terms += [PerGeneration(term, unit) for term in model.terms]
+    return EnergyFunctional([*terms, *model.scaled_terms])
 
 
 def _inbred_size(size: float, selfing: float) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from lagrangian_wf._base import Array, floats, frequency, number, output_times
 from lagrangian_wf._messages import Message, Name, invalid, rewording
 from lagrangian_wf.genetics.demes import DemeSizes, Epochs
-from lagrangian_wf.genetics.scaling import in_generations
+from lagrangian_wf.genetics.scaling import InGenerations, in_generations
 from lagrangian_wf.model.energy import Drift, EnergyFunctional, Term, check_velocity
 from lagrangian_wf.model.schedules import Check, Schedule, describe, jumps_of, validate, value_at
 from lagrangian_wf.model.velocity import PROBES
@@ -58,20 +58,33 @@ def _relative_fitness(fitness: Iterable[float] | None) -> tuple[float, ...] | No
     return tuple((values / (values[0] or values[-1] or values[1])).tolist())
 
 
-def _extra_terms(terms: Term | Iterable[Term]) -> tuple[Term, ...]:
+def _forces(argument: str, terms: Term | Iterable[Term]) -> tuple[Term, ...]:
+    """A term, a sum or a list, as single terms that are fit to add to a population's own."""
+    if isinstance(terms, str):
+        raise TypeError(invalid(argument, terms, "give Term objects, as text is never run as code"))
     flat = EnergyFunctional(terms if isinstance(terms, Iterable) else [terms]).terms
     for term in flat:
         if isinstance(term, Drift):
-            text = "{terms} holds {term}; leave it out, since {size} sets the drift"
-            raise ValueError(Message(text, term=term))
+            text = "{argument} holds {term}; leave it out, since {size} sets the drift"
+            raise ValueError(Message(text, argument=Name(argument), term=term))
         check_velocity(term, 0.0)
+    return flat
+
+
+def _terms_per_generation(terms: Term | Iterable[Term]) -> tuple[Term, ...]:
+    flat = _forces("terms", terms)
+    for term in flat:
         if (change := np.abs(term.velocity(PROBES, 0.0)).max()) > 1:
             text = (
                 "{terms} holds one with a velocity of {value:.3g}; give the change in frequency "
-                "per generation, without the factor 4N"
+                "per generation, or if it has the factor 4N, give it as {scaled_terms}"
             )
             raise ValueError(Message(text, value=change))
     return flat
+
+
+def _scaled_terms(terms: Term | Iterable[Term]) -> tuple[Term, ...]:
+    return _forces("scaled_terms", terms)
 
 
 def _default_s(model: "Parameters") -> float | None:
@@ -109,8 +122,10 @@ class Parameters:
     """The share of the population that migrants replace, per generation."""
     migrant_frequency: Schedule | None = None
     """The frequency of A among the migrants."""
-    terms: tuple[Term, ...] = attrs.field(default=(), converter=_extra_terms)
+    terms: tuple[Term, ...] = attrs.field(default=(), converter=_terms_per_generation)
     """Further forces. Here `velocity(x, t)` is the change per generation, at generation t."""
+    scaled_terms: tuple[Term, ...] = attrs.field(default=(), converter=_scaled_terms)
+    """Further forces in the units of `lwf.solve`, with `time_unit` for its 4N."""
 
     def __attrs_post_init__(self) -> None:
         self._check_ploidy()
@@ -140,7 +155,8 @@ class Parameters:
         rates = ("selfing", "gain", "loss", "migration")
         parts += [text(name) for name in rates if getattr(self, name)]
         parts += [text("migrant_frequency")] if self.migration else []
-        parts += [f"terms {EnergyFunctional(self.terms)!r}"] if self.terms else []
+        for label, terms in (("terms", self.terms), ("scaled terms", self.scaled_terms)):
+            parts += [f"{label} {EnergyFunctional(terms)!r}"] if terms else []
         return f"<Population: {'; '.join(parts)}>"
 
     def _check_ploidy(self) -> None:
@@ -161,6 +177,12 @@ class Parameters:
         """The generations in a unit of scaled time: 4N at first, or 2N for haploids."""
         return 2.0 * self.ploidy * self.value_at("size")
 
+    @cached_property
+    def further_forces(self) -> EnergyFunctional:
+        """The sum of `terms` and `scaled_terms`, per generation."""
+        unscaled = (InGenerations(term, self.time_unit) for term in self.scaled_terms)
+        return EnergyFunctional([*self.terms, *unscaled])
+
     @property
     def checks(self) -> dict[str, Check]:
         """The check of each parameter that may change with time."""
@@ -169,7 +191,7 @@ class Parameters:
     @property
     def may_leave_an_end(self) -> bool:
         """Whether some force might bring back a lost allele, or undo its fixation."""
-        return bool(self.gain or self.loss or self.migration or self.terms)
+        return bool(self.gain or self.loss or self.migration or self.further_forces.terms)
 
     def value_at(self, name: str, generation: float = 0.0) -> float:
         """The value of a parameter, such as "size", in a generation."""
@@ -234,7 +256,8 @@ class Parameters:
         if self.migration:
             source = self.value_at("migrant_frequency", generation)
             x = x + self.value_at("migration", generation) * (source - x)
-        return x + EnergyFunctional(self.terms).velocity(x, generation) if self.terms else x
+        further = self.further_forces
+        return x + further.velocity(x, generation) if further.terms else x
 
     def checked_generations(self, generations: ArrayLike, whole: bool = False) -> Array:
         """A user's output times as an array. A Demes model must reach the last of them."""
@@ -251,5 +274,7 @@ class Parameters:
         """The solution with its times in generations, and with a record of these parameters."""
         model = {name: describe(getattr(self, name)) for name in (*CHECKS, "fitness")}
         model |= {"ploidy": self.ploidy, "terms": [term.describe() for term in self.terms]}
+        if self.scaled_terms:
+            model["scaled_terms"] = [term.describe() for term in self.scaled_terms]
         model |= {"given": given} if given else {}
         return attrs.evolve(solution, times=generations, units="generations", model=model)

@@ -39,7 +39,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
 class Population(Parameters):
     """A population of diploids or haploids, and an allele A in it.
 
-    Generations count forward from 0. Each parameter but `ploidy`, `fitness` and `terms` may be a
+    Generations count forward from 0. Each parameter but `ploidy`, `fitness` and the terms may be a
     number, a function of the generation, or `Steps`.
 
     Parameters
@@ -65,6 +65,10 @@ class Population(Parameters):
         The frequency of A among the migrants.
     terms : list of Term, optional
         Further forces, whose `velocity(x, t)` is the change per generation in generation t.
+    scaled_terms : list of Term, optional
+        Further forces in the units of `lwf.solve`: 4N times that change, at a time in 4N
+        generations. N is this population's size in generation 0, and haploids have 2N for 4N.
+        So under another `size`, as in a fit, the same term is another force per generation.
 
     Attributes
     ----------
@@ -180,7 +184,7 @@ class Population(Parameters):
     ) -> Solution:
         """The same by the Wright-Fisher chain, which is exact but takes at most 5000 copies.
 
-        Each generation has selection, mutation, migration and `terms`, in that order, and then
+        Each generation has selection, mutation, migration and the terms, in that order, and then
         draws the next generation's copies, rounded to a whole number: N for haploids, and
         2N / (1 + F) for diploids. The inbreeding F is at its equilibrium for that generation's
         `selfing`, and sets the shares of the genotypes under selection too.

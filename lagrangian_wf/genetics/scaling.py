@@ -144,6 +144,27 @@ class PerGeneration(Term):
         return landmarks_in(generations / self.unit, np.fromiter(totals, float, len(generations)))
 
 
+@attrs.frozen
+class InGenerations(Term):
+    """A term that is written in scaled units, per generation: the inverse of `PerGeneration`."""
+
+    term: Term
+    unit: float
+
+    def velocity(self, x: Array, t: float) -> Array:
+        # A jump that round-off has put just after a whole generation belongs to that generation.
+        return self.term.velocity(x, t / self.unit * (1 + 1e-14)) / self.unit
+
+    def jumps(self) -> set[float]:
+        return {t * self.unit for t in self.term.jumps()}
+
+    def is_stepwise(self) -> bool:
+        return self.term.is_stepwise()
+
+    def _stays_the_same(self, until: float) -> bool:
+        return self.term._stays_the_same(until / self.unit)
+
+
 def _sample_generations(first: float, last: float, spacing: float) -> Array:
     """Where to read a function. Nowhere, if the scan that every run gets is already as fine."""
     if last <= spacing * SCAN_POINTS:

@@ -34,6 +34,7 @@ SETTINGS: dict[str, Literal["number", "list", "switch", "text"]] = {
     "migration": "number",
     "migrant_frequency": "number",
     "terms": "text",
+    "scaled_terms": "text",
     "demes": "text",
     "deme": "text",
     "start": "number",
