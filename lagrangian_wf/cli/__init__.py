@@ -14,6 +14,7 @@ from lagrangian_wf.cli.arguments import parse, with_flags
 from lagrangian_wf.cli.commands import batch, evolve, fixation, spectrum
 from lagrangian_wf.cli.fitting import fit
 from lagrangian_wf.cli.output import BAD_INPUT, report
+from lagrangian_wf.cli.terms import imported_terms
 
 __all__ = ["main"]
 
@@ -33,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _warning_printer()
             options = parse(sys.argv[1:] if argv is None else argv)
+            if "terms" in options:
+                options["terms"] = imported_terms(options["terms"])
             status: int = _COMMANDS[options.pop("command")](**options)
             sys.stdout.flush()
             return status

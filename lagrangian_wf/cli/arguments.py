@@ -19,6 +19,7 @@ _EXAMPLES = {
   lagrangian-wf evolve --size 1000 --s 0.005 --initial 0.1 --generations 100,500
   lagrangian-wf evolve --size 1e4 --s -1e-3 --initial 0.5 --generations 2000 --plot run.png
   lagrangian-wf evolve --demes model.yaml --deme CEU --start 5000 --initial 0.1
+  lagrangian-wf evolve --size 1000 --term mine:balancing --initial 0.1 --generations 500
 """,
     "fixation": """\
   lagrangian-wf fixation --size 1000 --s 0.005
@@ -74,6 +75,8 @@ def _as_flag(value: Any) -> Any:
         return value
     if value.name == "evolve_discrete":
         return "evolve --discrete"
+    if value.name in ("terms", "scaled_terms"):
+        return "--term" if value.name == "terms" else "a Population's scaled_terms, in Python"
     if value.name not in (*SETTINGS, *_FLAGS):
         return value
     flag = "--" + value.name.replace("_", "-")
@@ -114,6 +117,8 @@ def _parser() -> _Parser:
             "--format", dest="form", choices=formats, default=formats[0], help="default %(default)s"
         )
         _population_flags(sub.add_argument_group("the population").add_argument)
+        if name != "batch":
+            _term_flag(sub.add_argument_group("a force of your own").add_argument)
         if name != "fixation":
             _demes_flags(sub.add_argument_group("its history, in place of --size").add_argument)
         if name in ("evolve", "batch"):
@@ -240,6 +245,17 @@ def _population_flags(add: Callable[..., Any]) -> None:
     add("--loss", type=_number, metavar="RATE", help="mutation from A to a, per generation")
     add("--migration", type=_number, metavar="RATE", help="share of migrants, per generation")
     add("--migrant-frequency", type=_number, metavar="X", help="frequency of A among them")
+
+
+def _term_flag(add: Callable[..., Any]) -> None:
+    add(
+        "--term",
+        dest="terms",
+        action="append",
+        metavar="MODULE:NAME",
+        help="a Term, or a function velocity(x, generation) that gives the change in frequency per "
+        "generation, from a Python module in this folder or on the path; may be repeated",
+    )
 
 
 def _demes_flags(add: Callable[..., Any]) -> None:

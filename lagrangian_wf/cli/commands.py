@@ -30,7 +30,9 @@ def evolve(form: str, plot: Path | None = None, save: Path | None = None, **sett
         raise ValueError("--plot, --save and --demes name the same file; give each its own")
     if plot:
         check_format(plot)
-    is_recurrent = not run.discrete and any(map(settings.get, _RECURRENT))
+    is_recurrent = not run.discrete and (
+        any(map(settings.get, _RECURRENT)) or _terms_have_inflow(run.population, run.generations)
+    )
     solution, near_the_ends = run.solve_near_the_ends() if is_recurrent else (run.solve(), {})
     columns, samples = solution.columns() | near_the_ends, run.samples(solution)
     try:  # The files come first, since a closed pipe ends the command.
@@ -56,6 +58,11 @@ def fixation(form: str, initial: float | None = None, **model: Any) -> int:
                 "the present copies, or use evolve"
             )
             raise ValueError(Message(text, flag=Name(name), rate=model[name]))
+    if _terms_have_inflow(population, 0):
+        raise ValueError(
+            "--term has a velocity at 0 or 1, which brings a lost allele back; leave it out for "
+            "the fate of the present copies, or use evolve"
+        )
     initial = population.one_copy() if initial is None else initial
     logarithm = float(population.fixation_probability(initial, log=True))
     times = {
@@ -131,6 +138,12 @@ def batch(
         rows = lwf.run_batch(table, progress=not sys.stdout.isatty(), **sharing, **settings)
         _PRINTERS[form](reported(rows))
     return status
+
+
+def _terms_have_inflow(population: lwf.Population, generations: Any) -> bool:
+    """Whether they push the allele away from an end, at the start or in any of `generations`."""
+    times = [0.0, *output_times("generations", generations).tolist()]
+    return any(max(term.inflow(g)) > 0 for term in population.terms for g in times)
 
 
 def _mean_time(population: lwf.Population, initial: float, given: Any) -> float | None:
