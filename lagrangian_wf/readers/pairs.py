@@ -68,6 +68,11 @@ def note_hash(file: TextFile, line: int) -> None:
     file.warnings.setdefault("hash", f"{file.name}, line {line} {text}")
 
 
+def skip_commented_site(file: TextFile, line: int) -> None:
+    text = "looks like a site, but begins with # and is skipped"
+    file.warnings.setdefault("hash", f"{file.name}, line {line} {text}")
+
+
 def skip_totals(file: TextFile, line: int) -> None:
     file.warnings.setdefault("totals", f"{file.name}, line {line} is skipped as a row of totals")
 

@@ -7,7 +7,14 @@ import numpy as np
 
 from lagrangian_wf._base import show
 from lagrangian_wf.inference.series import MAX_SIZE, Locus
-from lagrangian_wf.readers.pairs import first_rows, in_blocks, is_summary, place_of, skip_totals
+from lagrangian_wf.readers.pairs import (
+    first_rows,
+    in_blocks,
+    is_summary,
+    place_of,
+    skip_commented_site,
+    skip_totals,
+)
 from lagrangian_wf.readers.sampling import Columns, Counts, Sampling
 from lagrangian_wf.tables.table import DELIMITERS
 from lagrangian_wf.tables.text import HEADER_LINES, TextFile
@@ -62,10 +69,11 @@ def _sites(file: TextFile) -> Iterator[tuple[int, str]]:
     titles, has_begun = set(), False
     for line, text in enumerate(map(str.strip, file), 1):
         if not text.strip(',;|"\t ') or text.lstrip('"').startswith("#"):
-            continue
-        if is_summary(_SEPARATOR.split(text, 1)[0]):
+            if POOL.search(text):
+                skip_commented_site(file, line)
+        elif is_summary(_SEPARATOR.split(text, 1)[0]):
             skip_totals(file, line)
-        elif not has_begun and not _SITE.search(text):
+        elif not has_begun and not _SITE.search(text, 0, 1000):
             titles.add(text)
             if len(titles) > HEADER_LINES:
                 return

@@ -96,16 +96,17 @@ class Samples:
 
     def texts(self, site: Site, field: str) -> Sequence[str]:
         """The field of each sample, or "" where it is dropped. A last, extra one is a dot."""
-        if field not in (keys := site.keys.split(":")):
-            raise ValueError(f"FORMAT has no {field}")
+        keys = site.keys.split(":")
         if len(keys) == 1 and ":" not in site.cells:
             found = site.cells.split("\t") if site.cells else []
         else:
-            found = _finder(keys.index(field))("\t" + site.cells)
+            found = _finder(keys.index(field) if field in keys else 0)("\t" + site.cells)
         if len(found) != self._length:
             raise ValueError(
                 f"it has calls for {len(found)} samples, and the header names {self._length}"
             )
+        if field not in keys:
+            raise ValueError(f"FORMAT has no {field}")
         found.append(".")
         return self._pick(found)
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from lagrangian_wf._base import show
-from lagrangian_wf.readers.pairs import skip_totals
+from lagrangian_wf.readers.pairs import skip_commented_site, skip_totals
 from lagrangian_wf.tables.table import is_total
 from lagrangian_wf.tables.text import TextFile
 
@@ -108,6 +108,8 @@ def _vcf_lines(file: TextFile, names: list[str]) -> Iterator[tuple[str, str]]:
                     cause = "a second header names other samples, or has them in another order"
                     raise file.fault(line, f"{cause}; give the files side by side, not joined")
                 has_begun = True
+            elif has_begun and text.count("\t") >= len(_FIXED):
+                skip_commented_site(file, line)
         elif text and has_begun:
             if is_total(text.partition("\t")[0]):
                 skip_totals(file, line)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from itertools import chain, dropwhile
 from typing import NamedTuple
 
-from lagrangian_wf._base import show
 from lagrangian_wf.inference.series import Locus
 from lagrangian_wf.readers.pairs import (
     CHROMOSOMES,
@@ -32,8 +31,8 @@ from lagrangian_wf.tables.text import HEADER_LINES, TextFile
 _NAMES = ("id", "locus", "snp", "rsid", "name", "site", "marker", "gene", "variant")
 _TIMES = ("generation", "generations", "time", "year", "years", "years_ago")  # Of a second header.
 # Words in the name of a column that holds the copies of one allele, and in that of all copies.
-_ALLELE = {"count", "alt", "ref", "derived", "ancestral", "anc", "major", "minor"}
-_ALL = {"size", "total", "depth", "coverage"}
+_ALLELE = {"count", "alt", "ref", "derived", "ancestral", "anc", "major", "minor", "d"}
+_ALL = {"size", "total", "depth", "coverage", "n"}
 _FORMS = (
     "give a header of locus, generation, count and size, or else a row for each locus with its "
     "name and then pairs of count and size"
@@ -53,7 +52,7 @@ class _Lead(NamedTuple):
     def of(cls, header: list[str], rows: list[list[str]]) -> "_Lead":
         """They are the first, and then any that name or place a locus or that hold only text."""
         labels = dict(enumerate(map(plain_name, header)))
-        width = 1
+        width = next((i + 1 for i in range(3) if labels.get(i) in POSITIONS), 1)
         while labels.get(width) in (*_NAMES, *CHROMOSOMES, *POSITIONS) or _is_text(rows, width):
             width += 1
         name, chromosome, position, allele = (
@@ -77,16 +76,18 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
     header = next(records(file, delimiter, first - 1))[1] if has_header else []
 
     def rows() -> Iterator[tuple[int, list[str]]]:
-        is_first = True
+        headers, has_begun = [header], False
         for line, cells in records(file, delimiter, first):
-            if not cells or cells == header or (cells[0][:1] == "#" and not _is_row(cells)):
+            if not cells or cells in headers or (cells[0][:1] == "#" and not _is_row(cells)):
                 continue
             if is_summary(cells[0]):
                 skip_totals(file, line)
-            elif not (is_first and plain_name(cells[0]) in _TIMES and _is_twice_each(cells)):
+            elif not has_begun and plain_name(cells[0]) in _TIMES and _is_twice_each(cells):
+                headers.append(cells)
+            else:
                 if cells[0][:1] == "#":
                     note_hash(file, line)
-                is_first = False
+                has_begun = True
                 yield line, cells
 
     head = [cells for _, cells in first_rows(rows())]
@@ -94,14 +95,15 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
         raise ValueError(f"{file.name} has no loci; {_FORMS}")
     # A row loses the empty cells at its end, and R's header has no cell over the names.
     width = len(header) if len(header) >= min(widths) else max(widths, key=widths.count)
-    labels = [""] * (width - len(header)) + header
-    lead = _Lead.of(labels, head)
+    labels = ["", *header] if len(header) == width - 1 else header
+    if (width - (lead := _Lead.of(labels, head)).width) % 2:
+        labels, lead = header, _Lead.of(header, head)
     samples, odd = divmod(width - lead.width, 2)
     if odd or samples < 1:
         cause = f"{width - lead.width} columns follow the name of the locus, which are not pairs"
         raise file.fault(first + 1, f"{cause}; {_FORMS}")
     columns = sampling.of_columns(file, samples, "pairs of count and size")
-    _check_labels(file, first, labels[0], labels[lead.width :])
+    _check_labels(file, first, labels[lead.width :])
 
     pairs = Pairs(file, samples, lambda: "." if delimiter == "," else None)
     blocks = []
@@ -153,12 +155,12 @@ def _is_twice_each(cells: list[str]) -> bool:
     )
 
 
-def _check_labels(file: TextFile, line: int, first: str, labels: list[str]) -> None:
+def _check_labels(file: TextFile, line: int, labels: list[str]) -> None:
     """The names are free, but some say that the columns are not pairs of count and size."""
     if all(map(is_number, labels)) and not _is_twice_each(labels):
         file.warnings["header"] = (
-            f"{file.name}, line {line} is taken for the header, since it begins with "
-            f"{show(first)}; if it is a locus, put a header above it"
+            f"{file.name}, line {line} is taken for the header, though it holds numbers; if it is "
+            "a locus, put a header above it"
         )
     for place, label in enumerate(labels):
         words = set(re.findall("[a-z]+", label.lower()))

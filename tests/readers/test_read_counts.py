@@ -130,6 +130,7 @@ def test_standard_input_with_a_pool_and_an_error(read, kind, monkeypatch):
         ("vcf", "1|1", "01-Jan", "line 5: a call is '01-Jan'"),
         ("vcf", "1|1", "1|2", "line 5: a call is of allele 2"),
         ("vcf", "1|1", "1|1\t0", "line 5: it has calls for 5 samples"),
+        ("vcf", "\t.\tGT\t1|1\t0/1\t0/0\t1", "", "line 5: it has calls for 0 samples"),
         ("vcf", "GT\t1|1", "DP\t11", "line 5: FORMAT has no GT"),
     ],
 )
@@ -228,6 +229,9 @@ def test_a_locus_with_too_many_samples(read):
         ("locus,generation,count,size,rep\na,0,1,2,1\na,5,1,2,2\n", {}, "column rep is ignored"),
         (LONG + "#b,0,2,4\n#b,5,2,4\n", {}, "line 6 begins with #"),
         (WIDE + "#b\t0\t2\t1\t4\n", TIMES, "line 4 begins with #"),
+        (SYNC + "#" + SYNC, TIMES, "line 3 looks like a site"),
+        (VCF + "#DIV/0!" + VCF.splitlines()[-1], DATED, "line 7 looks like a site"),
+        ("ID d1 d2 n1 n2\na 4 15 40 40\n", TIMES, "d2 of data is read as a size"),
         (WIDE + "Mean\t1\t3\t2\t4\n", TIMES, "line 4 is skipped"),
         ('locus,generation,count,size,note\na,0,1,2,"\na,5,1,2,"\n', {}, "line 2 opens a quote"),
         (WIDE, {"years_ago": [1000, -9], "generation_time": 25}, "the age -9"),
@@ -249,6 +253,8 @@ def test_a_likely_slip_is_warned_of(read, text, arguments, message):
         "locus\tcount\tsize\tcount\tsize\n",
         "ID\t0\t0\t10\t10\n",
         "d1\tn1\td2\tn2\n",
+        "ID\tearly\t\tlate\t\n",
+        "ID\tearly\tlate\n",
     ],
 )
 def test_the_header_of_a_wide_table_is_free(read, header):
@@ -391,6 +397,7 @@ def test_memory_does_not_grow_with_the_sites(read, kind, monkeypatch):
         ("CHROM,POS,REF,ALT", "2,5,A,T", ("2:5", "2", 5, "T")),
         ("ID,chr,position,allele,gene", "rs1,X,5.0,G,LCT", ("rs1", "X", 5, "G")),
         ("scaffold,pos", "s7,5", ("s7:5", "s7", 5, None)),
+        ("ID,contig,pos", "rs1,7,5", ("rs1", "7", 5, None)),
         ("ID,pos", "rs1,5", ("rs1", None, None, None)),
         (",ID", "0,rs1", ("rs1", None, None, None)),  # As pandas writes its index.
         ("ID", "1,rs1", ("rs1", None, None, None)),  # As R writes its row names.
