@@ -131,6 +131,21 @@ def test_a_sound_term_passes(name):
     testing.check_term(SOUND[name])
 
 
+@pytest.mark.parametrize("rate", [0, 5e-324, 1e-318, 2e-313, 2.3e-308, 1e-290, 1e-16, 0.5, 5])
+def test_a_rate_may_be_as_small_as_a_float_can_be(rate):
+    testing.check_term(lwf.Force(lambda x, t: rate * (1 - x)))
+    testing.check_term(lwf.Force(lambda x, t: rate * x * (1 - x) * (0.3 - x)))
+
+
+def test_a_slip_in_a_very_weak_term_is_still_caught():
+    class Slipped(lwf.Mutation):
+        def slope(self, x, t):
+            return 1.001 * super().slope(x, t)
+
+    with pytest.raises(AssertionError, match="slope is"):
+        testing.check_term(Slipped(1e-250))
+
+
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_term_is_caught(name):
     term, message = WRONG[name]
