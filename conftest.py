@@ -1,12 +1,16 @@
-"""What the examples in the docstrings may take for granted."""
+"""What every test, and each example in the docstrings, may take for granted."""
 
 import matplotlib
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, settings
 
 import lagrangian_wf as lwf
 
 matplotlib.use("Agg")
+# No property test may fail because the machine is busy.
+settings.register_profile("untimed", deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("untimed")
 
 
 @pytest.fixture(autouse=True)

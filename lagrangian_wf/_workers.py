@@ -27,6 +27,7 @@ Result = TypeVar("Result")
 _MAX_WORKERS = 10_000  # Beyond any cluster that items of milliseconds could keep busy.
 _MAX_WINDOWS_PROCESSES = 61  # The most that Python can wait on there.
 _DASK_PATIENCE = 20.0  # Seconds without a worker or an answer. A worker restarts in a few.
+_DASK_REPLY = 5.0  # Seconds that one question to the scheduler may take.
 _SILENT = "not answered"
 
 
@@ -198,7 +199,7 @@ def _dask_trouble(executor: Executor) -> str | None:
     if not hasattr(client, "nthreads"):
         return None
     try:
-        threads = client.nthreads(callback_timeout=_DASK_PATIENCE / 4)
+        threads = client.nthreads(callback_timeout=_DASK_REPLY)
     except Exception:
         return _SILENT
     return None if threads else "had no workers"

@@ -8,13 +8,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
 from lagrangian_wf import _workers as workers
 from lagrangian_wf._workers import map_in_order
 
+AGES = 600  # Seconds that no machine is busy enough to take.
 LOCAL = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
@@ -76,7 +77,9 @@ def test_an_executor_that_was_shut_down_is_replaced():
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(workers, "_DASK_PATIENCE", 1.0)
+    """Trouble is soon given up on, but a scheduler that is only slow to answer is no trouble."""
+    monkeypatch.setattr(workers, "_DASK_PATIENCE", 0.2)
+    monkeypatch.setattr(workers, "_DASK_REPLY", AGES)
 
 
 @contextmanager
@@ -85,7 +88,7 @@ def dask(n_workers):
 
     with (
         LocalCluster(n_workers=n_workers, threads_per_worker=1, **LOCAL) as cluster,
-        Client(cluster.scheduler_address, timeout="2s", set_as_default=False) as client,
+        Client(cluster.scheduler_address, timeout=AGES, set_as_default=False) as client,
     ):
         yield cluster, client
 
@@ -99,31 +102,36 @@ def test_a_cluster_without_workers_is_given_up(impatient):
 
 def test_a_slow_item_on_a_live_cluster_is_waited_for(impatient, recwarn):
     with dask(1) as (_, client):
-        assert list(map_in_order(time.sleep, [2], client.get_executor(), 1)) == [None]
+        client.wait_for_workers(1)
+        assert list(map_in_order(time.sleep, [0.6], client.get_executor(), 1)) == [None]
     assert not [warning for warning in recwarn if "local processes" in str(warning.message)]
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.skipif(not hasattr(os, "waitid"), reason="needs signals")
 @pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
-def test_a_scheduler_that_dies_or_freezes_is_given_up(impatient, fate):
+def test_a_scheduler_that_dies_or_freezes_is_given_up(impatient, monkeypatch, fate):
     from distributed import Client
 
     code = (
-        "import distributed, time\n"
+        "import distributed, sys\n"
         f"cluster = distributed.LocalCluster(n_workers=1, **{LOCAL})\n"
+        "cluster.wait_for_workers(1)\n"
         "print(cluster.scheduler_address, flush=True)\n"
-        "time.sleep(120)"
+        "sys.stdin.read()"
     )
     with subprocess.Popen(
-        [sys.executable, "-c", code], stdout=subprocess.PIPE, text=True
+        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as cluster:
         try:
-            client = Client(cluster.stdout.readline().strip(), timeout="5s", set_as_default=False)
+            client = Client(cluster.stdout.readline().strip(), timeout=AGES, set_as_default=False)
             results = map_in_order(abs, range(100), client.get_executor(), 1, ahead=4)
             assert next(results) == 0
             cluster.send_signal(getattr(signal, fate))
+            os.waitid(os.P_PID, cluster.pid, os.WEXITED | os.WSTOPPED | os.WNOWAIT)
+            monkeypatch.setattr(workers, "_DASK_REPLY", 0.1)  # No answer can come any more.
             with pytest.warns(UserWarning, match="the rest runs on local processes"):
                 assert list(results) == list(range(1, 100))
         finally:
             cluster.kill()
-    client.close()
+    with suppress(OSError):  # It may wait for the scheduler's farewell.
+        client.close(timeout=1)

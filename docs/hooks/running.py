@@ -28,7 +28,8 @@ def run(name, *arguments):
         done = subprocess.run(
             [sys.executable, "-X", "utf8", *arguments],
             cwd=folder,
-            env=os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(ROOT)},
+            # Under CI, Hypothesis does not fail a test for being slow.
+            env=os.environ | {"CI": "true", "MPLBACKEND": "Agg", "PYTHONPATH": str(ROOT)},
             capture_output=True,
             encoding="utf-8",
         )

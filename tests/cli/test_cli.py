@@ -8,10 +8,12 @@ import re
 import signal
 import subprocess
 import sys
+import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from scipy.special import eval_jacobi, gammaln
 from scipy.stats import beta
@@ -354,7 +356,11 @@ def test_an_ending_from_outside_leaves_no_traceback(tmp_path, status):
     ) as process:
         assert process.stdout.readline().startswith("size,")
         if status == 130:
+            # A worker has its second thread once it is ready to die without a traceback.
+            while any(w.num_threads() < 2 for w in psutil.Process(process.pid).children()):
+                time.sleep(0.01)
             os.killpg(process.pid, signal.SIGINT)
+            process.stdout.read()
         else:
             process.stdout.close()
         assert process.stderr.read() in ("", "lagrangian-wf: error: interrupted\n")
