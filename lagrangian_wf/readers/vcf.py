@@ -29,7 +29,7 @@ _READING = {
     "PL": "genotype likelihoods of ALT in PL",
     "GL": "genotype likelihoods of ALT in GL",
 }
-_CHECKED = 1000  # Of the first sites, whose calls are all checked. Then ever fewer are.
+_CHECKED = 1000  # The calls of this many sites are checked, then of every second, third and so on.
 
 
 @attrs.define
@@ -41,8 +41,9 @@ class _Source:
     field: str
     kept: int = 0
     left_out: Counter[str] = attrs.field(factory=Counter)
-    """How many sites are, for each reason."""
+    """The number of sites, for each reason."""
     formats: set[str] = attrs.field(factory=set)
+    """Those of `FIELDS` that any kept site has."""
 
     def sites(self, is_first_pass: bool = False) -> Iterator[Site]:
         """Those that can be fitted."""
@@ -56,7 +57,7 @@ class _Source:
                 self.left_out[reason] += 1
             elif is_first_pass:
                 self.kept += 1
-                self.formats.update(FIELDS.keys() & site.keys.split(":"))
+                self.formats.update(FIELDS.keys() & site.keys)
 
 
 def read_vcfs(

@@ -29,7 +29,7 @@ class CallTally:
         frequencies = counts.sum(axis=1) / np.maximum(sizes.sum(axis=1), 1)
         self._expected += 2 * frequencies * (1 - frequencies) @ (sizes > 1)
         for row, site in enumerate(block):
-            if not self._without_reads and row not in faults and "DP" in site.keys.split(":"):
+            if not self._without_reads and row not in faults and "DP" in site.keys:
                 has_no_reads = np.array(samples.texts(site, "DP")[:-1]) == "0"
                 if (has_no_reads & (counts[row] == 0) & (sizes[row] > 0)).any():
                     self._without_reads = site

@@ -96,11 +96,11 @@ class Samples:
 
     def texts(self, site: Site, field: str) -> Sequence[str]:
         """The field of each sample, or "" where it is dropped. A last, extra one is a dot."""
-        keys = site.keys.split(":")
-        if len(keys) == 1 and ":" not in site.cells:
-            found = site.cells.split("\t") if site.cells else []
+        keys, cells = site.keys, site.cells()
+        if len(keys) == 1 and ":" not in cells:
+            found = cells.split("\t") if cells else []
         else:
-            found = _finder(keys.index(field) if field in keys else 0)("\t" + site.cells)
+            found = _finder(keys.index(field) if field in keys else 0)("\t" + cells)
         if len(found) != self._length:
             raise ValueError(
                 f"it has calls for {len(found)} samples, and the header names {self._length}"

@@ -1,13 +1,12 @@
 """The samples and the sites of a VCF or BCF, before any sample's values are parsed.
 
-A BCF record is turned into its line of text by htslib, through cyvcf2. Text is never handed to
+The samples of a BCF record are turned into text by htslib, through cyvcf2. Text is never handed to
 htslib, which ends the process on some faulty lines.
 """
 
-import re
 from collections import Counter
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from lagrangian_wf._base import show
@@ -18,7 +17,6 @@ from lagrangian_wf.tables.text import TextFile
 BCF_MAGIC = b"BCF\x02"
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _ANY_OTHER = ("<NON_REF>", "<*>", "<X>")  # What callers write for every allele not yet seen.
-_END = re.compile("(^|;)END=")
 
 
 class Alleles(NamedTuple):
@@ -41,10 +39,10 @@ class Site(NamedTuple):
     position: str
     identifier: str
     alleles: Alleles
-    keys: str
-    """The FORMAT column."""
-    cells: str
-    """The columns of the samples, with tabs between."""
+    keys: list[str]
+    """The fields that FORMAT lists."""
+    cells: Callable[[], str]
+    """Gives the columns of the samples, with tabs between. Most of a BCF's cost is in that."""
 
 
 def sample_names(file: TextFile) -> list[str]:
@@ -58,16 +56,12 @@ def sample_names(file: TextFile) -> list[str]:
 
 
 def sites(file: TextFile, names: list[str]) -> Iterator[Site]:
-    for place, text in _bcf_lines(file) if file.magic == BCF_MAGIC else _vcf_lines(file, names):
-        *fixed, cells = (text.split("\t", 9) + [""] * 9)[:10]
-        chromosome, position, identifier, _, alt, _, _, info, keys = [f.strip('" ') for f in fixed]
-        if alt == "." and _END.search(info):  # A reference block of bcftools or Strelka.
-            alt = _ANY_OTHER[0]
-        yield Site(place, chromosome, position, identifier, _alleles(alt), keys, cells)
+    return _bcf_sites(file) if file.magic == BCF_MAGIC else _vcf_sites(file, names)
 
 
 @lru_cache(maxsize=256)
-def _alleles(column: str) -> Alleles:
+def _alleles(column: str, has_end: bool) -> Alleles:
+    """A reference block has only <NON_REF> or the like, or else no ALT and an END."""
     listed = [] if column == "." else [allele.strip() for allele in column.split(",")]
     real = [allele for allele in listed if allele not in _ANY_OTHER]
     if len(real) > 1:
@@ -76,7 +70,7 @@ def _alleles(column: str) -> Alleles:
         return Alleles("*", None, 0, "have only the ALT * of an overlapping deletion")
     if real:
         return Alleles(real[0], 1 + listed.index(real[0]), 1 + len(listed))
-    return Alleles(".", None, 1, "are reference blocks without an ALT allele" if listed else "")
+    return Alleles(".", None, 1, "are reference blocks" if listed or has_end else "")
 
 
 def _is_header(text: str) -> bool:
@@ -99,7 +93,7 @@ def _header_names(file: TextFile) -> list[str]:
     raise ValueError(f"{file.name} has no #CHROM line to name its samples; restore its header")
 
 
-def _vcf_lines(file: TextFile, names: list[str]) -> Iterator[tuple[str, str]]:
+def _vcf_sites(file: TextFile, names: list[str]) -> Iterator[Site]:
     has_begun = False
     for line, text in enumerate(map(str.strip, file), 1):
         if text.lstrip('"').startswith("#"):
@@ -111,17 +105,26 @@ def _vcf_lines(file: TextFile, names: list[str]) -> Iterator[tuple[str, str]]:
             elif has_begun and text.count("\t") >= len(_FIXED):
                 skip_commented_site(file, line)
         elif text and has_begun:
-            if is_total(text.partition("\t")[0]):
+            *fixed, cells = (text.split("\t", 9) + [""] * 9)[:10]
+            chromosome, position, name, _, alt, _, _, info, keys = [f.strip('" ') for f in fixed]
+            if is_total(chromosome):
                 skip_totals(file, line)
             else:
-                yield f"line {line}", text
+                alleles = _alleles(alt, alt == "." and ";END=" in f";{info}")
+                place, fields = f"line {line}", keys.split(":")
+                yield Site(place, chromosome, position, name, alleles, fields, partial(str, cells))
 
 
-def _bcf_lines(file: TextFile) -> Iterator[tuple[str, str]]:
+def _bcf_sites(file: TextFile) -> Iterator[Site]:
+    def cells(variant: Any) -> str:
+        return "".join(str(variant).rstrip().split("\t", 9)[9:])
+
     reader, record = _open_bcf(file), 0
     try:
         for record, variant in enumerate(reader, 1):
-            yield f"record {record}", str(variant).rstrip()
+            alleles = _alleles(",".join(variant.ALT) or ".", variant.INFO.get("END") is not None)
+            where = f"record {record}", variant.CHROM, str(variant.POS), variant.ID or ""
+            yield Site(*where, alleles, variant.FORMAT, partial(cells, variant))
     except Exception:  # cyvcf2 raises nothing narrower.
         raise ValueError(
             f"{file.name} is cut short or damaged after record {record}; copy it again"

@@ -119,7 +119,7 @@ class Table:
 
     @cached_property
     def overview(self) -> Overview:
-        kinds = [self._kinds.get(self._known_name(column)) for column in self.header]
+        kinds = list(map(self._kind_of, self.header))
         length, marks = 0, set[str]()
         for line, cells in self:
             length += 1
@@ -137,18 +137,22 @@ class Table:
             return Overview(length, ".", totals)
         return Overview(length, marks.pop() if len(marks) == 1 else None, totals)
 
-    def _known_name(self, column: str) -> str:
-        """The key of `kinds` that a column has, or else an empty string."""
-        if (name := plain_name(column)) in self._kinds:
-            return name
-        return max(filter(name.startswith, self._prefixes), key=len, default="")
+    def _kind_of(self, column: str) -> Kind | None:
+        if (name := plain_name(column)) not in self._kinds:
+            name = max(filter(name.startswith, self._prefixes), key=len, default="")
+        return self._kinds.get(name)
+
+    def _likeness(self, cells: list[str]) -> float:
+        """How many known names the cells give. A whole name counts for more than its start."""
+        names = set(map(plain_name, set(cells)))
+        whole = names & self._kinds.keys()
+        started = [start for start in self._prefixes if any(n.startswith(start) for n in names)]
+        return len(whole) + 0.9 * len(set(started) - whole)
 
     def _find_header(self, delimiters: str) -> tuple[int, str]:
         """The line, and the delimiter, that give the most known names."""
         names = {
-            (index, delimiter): len(
-                set(map(self._known_name, set(line.split(delimiter, _MAX_COLUMNS)))) - {""}
-            )
+            (index, delimiter): self._likeness(line.split(delimiter, _MAX_COLUMNS))
             for index, line in enumerate(self.file.head)
             for delimiter in delimiters
         }

@@ -116,14 +116,14 @@ def test_rows_may_carry_terms():
     assert row["mean"] == pytest.approx(1 - 0.5 * np.exp(-0.1), abs=1e-5)
 
 
-def doubtful(generation):
+def warning_size(generation):
     warnings.warn("a guessed size", stacklevel=1)
     return 10
 
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_each_row_has_its_own_warnings(workers, recwarn):
-    rows = [{"size": doubtful}, {"size": 100}, {"size": doubtful}]
+    rows = [{"size": warning_size}, {"size": 100}, {"size": warning_size}]
     first, plain, last = (
         row["warning"] for row in lwf.run_batch(rows, workers=workers, initial=0, generations=1)
     )

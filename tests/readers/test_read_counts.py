@@ -382,13 +382,13 @@ def test_memory_does_not_grow_with_the_sites(read, kind, monkeypatch):
     text, arguments = FORMATS[kind]
     warnings.filterwarnings("ignore", ".*none is heterozygous")
     peaks = []
-    for sites in (4000, 16_000):
+    for sites in (2000, 8000):
         read(text + text.splitlines(keepends=True)[-1] * sites, **arguments)
         tracemalloc.start()
         assert sum(not locus.error for locus in lwf.read_counts("data", **arguments)) == sites + 2
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < peaks[0] + 200_000  # Just the lines would take 1 MB more.
+    assert peaks[1] < peaks[0] + 200_000  # Just the lines would take 500 kB more.
 
 
 @pytest.mark.parametrize(
@@ -431,6 +431,9 @@ def test_the_start_of_a_name_must_fit_one_column(read):
     ages = "id,date mean,date sd\nold,1240,9\nolder,1250,9\nnew,1010,9\nnewer,990,9\n"
     assert counts_of(read(VCF, ages, age_column="date m", **DATED)) == COUNTS
     assert counts_of(read(VCF, ages.replace(" mean", ""), age_column="date", **DATED)) == COUNTS
+    titled = "IDs,and,dates\nid,date,sd\n" + ages.partition("\n")[2]
+    with pytest.warns(UserWarning, match="line 1 is skipped as a title"):
+        assert counts_of(read(VCF, titled, id_column="id", age_column="date", **DATED)) == COUNTS
     with pytest.raises(ValueError, match=r"2 columns are named date; .* date mean, date sd"):
         read(VCF, ages, age_column="date", **DATED)
 

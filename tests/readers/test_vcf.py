@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 HEADER = (
     "##fileformat=VCFv4.2\n##contig=<ID=1>\n"
+    '##INFO=<ID=END,Number=1,Type=Integer,Description="">\n'
     '##FORMAT=<ID=GT,Number=1,Type=String,Description="">\n'
     '##FORMAT=<ID=AD,Number=R,Type=Integer,Description="">\n'
     '##FORMAT=<ID=PL,Number=G,Type=Integer,Description="">\n'
@@ -161,11 +162,12 @@ def test_arguments_that_do_not_fit(arguments, message):
         lwf.read_counts(write("T GT 0 1 0 1"), **DATED | arguments)
 
 
-def test_a_reference_block_with_an_end_is_left_out():
+@pytest.mark.parametrize("convert", [str, as_bcf])
+def test_a_reference_block_with_an_end_is_left_out(convert):
     path = Path(write(". GT 0 0 0 0", "T GT 0 1 0 1"))
-    path.write_text(path.read_text().replace(".\tGT\t0\t0", "END=90;MinDP=4\tGT\t0\t0"))
+    path.write_text(path.read_text().replace(".\tGT\t0\t0", "END=90\tGT\t0\t0"))
     with pytest.warns(UserWarning, match="1 of 2 sites are reference blocks"):
-        assert len(lwf.read_counts(path, **DATED)) == 1
+        assert len(lwf.read_counts(convert(path), **DATED)) == 1
 
 
 def test_calls_without_reads_are_warned_of():
