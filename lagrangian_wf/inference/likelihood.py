@@ -46,6 +46,14 @@ class Checked(NamedTuple):
     errors: Array
 
 
+class AtStart(NamedTuple):
+    """On one grid, the chance of each member's data from each node in generation 0."""
+
+    solver: Collocation
+    functions: Array
+    log_scales: Array
+
+
 def starting_law(initial: Initial) -> Distribution:
     if not isinstance(initial, str):
         return as_distribution(initial)
@@ -123,6 +131,8 @@ class Model:
         self.fewest = self.survey.points_for_layers(
             int(min(max(largest, 20), 40)), np.array([until]), 1e-3
         )
+        # The product of several replicates' functions has layers so many times as thin.
+        self.fewest *= math.sqrt(max((len(group.designs) for group in data.groups), default=1))
         self._solvers: dict[tuple[Grid, float], Collocation] = {}
 
     def __call__(
@@ -142,13 +152,13 @@ class Model:
                 errors += np.bincount(owners, found.errors, data.loci)
         return Checked(np.minimum(values[loci], 0), errors[loci])
 
-    def at_start(self, tolerance: float) -> Iterator[Iterator[tuple[Grid, Array, Array]]]:
-        """For each family of grids and each of its grids: `Backward.at_start` of all the members.
+    def at_start(self, tolerance: float, fewest: int) -> Iterator[Iterator[AtStart]]:
+        """For each family of grids, its results on those of at least `fewest` points.
 
-        They serve any start that is no single frequency, and are for the caller to check.
+        The functions serve any start, and are for the caller to check.
         """
 
-        def on_grid(solver: Collocation) -> tuple[Grid, Array, Array]:
+        def on_grid(solver: Collocation) -> AtStart:
             with np.errstate(all="ignore"):
                 each = [
                     Backward(group, 0, self.unit, self.data.first_row).at_start(
@@ -157,9 +167,11 @@ class Model:
                     for group in self.data.groups
                 ]
             functions, logs = map(np.concatenate, zip(*each, strict=True))
-            return solver.grid, functions, logs
+            return AtStart(solver, functions, logs)
 
-        return (map(on_grid, self._solvers_on(grids, tolerance)) for grids in self._families)
+        for grids in self._families:
+            start = min(sum(grid.points < fewest for grid in grids), len(grids) - 2)
+            yield map(on_grid, self._solvers_on(grids[start:], tolerance))
 
     def _checked(self, group: Group, closely: Array, floors: Array, tolerance: float) -> Checked:
         known = [self._known_exactly(*series) for series in zip(*group, strict=True)]

@@ -34,14 +34,7 @@ class Design:
 
     def log_chances(self, x: Array, codes: Any = slice(None)) -> Array:
         """ln P(count | size, x), with a row for each code."""
-        counts, sizes = self.counts[codes], self.sizes[codes]
-        if self.pool is None:
-            return _log_binomial(counts, sizes, self._as_read(x))
-        copies = np.arange(self.pool + 1.0)
-        blocks = np.array_split(x, 1 + len(x) * self.pool // 10**6)
-        reads = _log_binomial(counts, sizes, self._as_read(copies / self.pool))
-        pools = (_log_binomial(copies, np.full(len(copies), self.pool), part) for part in blocks)
-        return np.hstack([_log_product(reads, pool) for pool in pools])
+        return log_count_chances(self.counts[codes], self.sizes[codes], x, self.pool, self.error)
 
     def seen(self) -> Array:
         """Whether each series holds a copy of the allele, and one of the other: two rows."""
@@ -63,9 +56,6 @@ class Design:
             logs, stops.searchsorted(self.generations[first:]), self.log_chances(x, codes)[places]
         )
         return logs
-
-    def _as_read(self, x: Array) -> Array:
-        return x + self.error * (1 - 2 * x)
 
 
 class GenotypeDesign(Design):
@@ -98,7 +88,7 @@ class GenotypeDesign(Design):
             chosen = np.flatnonzero(samples == sample)
             likelihoods = self._likelihoods[sample]
             for part in np.array_split(chosen, 1 + len(chosen) * likelihoods.shape[1] // 2000):
-                each = log_genotype_chances(likelihoods[columns[part]], self._as_read(x))
+                each = log_genotype_chances(likelihoods[columns[part]], _as_read(x, self.error))
                 logs[part] = each.sum(axis=1)
         return logs
 
@@ -145,6 +135,19 @@ def designs_of(loci: Sequence[Sequence[TimeSeries]]) -> list[Design]:
     return [design for design in designs if len(design.generations)]
 
 
+def log_count_chances(
+    counts: Array, sizes: Array, x: Array, pool: int | None, error: float
+) -> Array:
+    """ln P(count | size, x), with a row for each count."""
+    if pool is None:
+        return _log_binomial(counts, sizes, _as_read(x, error))
+    copies = np.arange(pool + 1.0)
+    blocks = np.array_split(x, 1 + len(x) * pool // 10**6)
+    reads = _log_binomial(counts, sizes, _as_read(copies / pool, error))
+    pools = (_log_binomial(copies, np.full(len(copies), pool), part) for part in blocks)
+    return np.hstack([_log_product(reads, each) for each in pools])
+
+
 @np.errstate(divide="ignore")
 def log_genotype_chances(likelihoods: Array, x: Array) -> Array:
     """ln of the sum of L(g) Binomial(g; ploidy, x). The last axis, of g, becomes that of `x`."""
@@ -155,6 +158,10 @@ def log_genotype_chances(likelihoods: Array, x: Array) -> Array:
         binomial = _log_binomial(genotypes, np.full(ploidy + 1, ploidy), x)
         logs[chosen] = _log_product(np.log(likelihoods[chosen][:, : ploidy + 1]), binomial)
     return logs
+
+
+def _as_read(x: Array, error: float) -> Array:
+    return x + error * (1 - 2 * x)
 
 
 def _log_binomial(counts: Array, sizes: Array, x: Array) -> Array:
