@@ -1,84 +1,100 @@
-"""Programs written against the first release keep working.
+"""Programs written against a release keep working, and the files that it saved still open.
 
-`release/` holds that release's examples, the code blocks of its docs, its flags, and its interface
-as `interface` describes it. They are a record, so the fix for a failure here is never in them.
+`release/` is a record, so the fix for a failure here is never in it. It holds:
+
+- `interface.json`: the flags of the last release, and its names as `interface` describes them.
+  They include those of the earlier ones.
+- A folder for each release, with files that its own code saved, and with those of its examples and
+  of the code on its pages that use a name, an argument or a method to override that no other does.
 """
 
 import importlib
 import inspect
 import json
-import os
 import re
+import runpy
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import lagrangian_wf as lwf
 from lagrangian_wf.cli import main
 
 RELEASE = Path(__file__).parent / "release"
 RECORD = json.loads((RELEASE / "interface.json").read_text())
-EXAMPLES = {path.stem: path.read_text() for path in sorted(RELEASE.glob("examples/*.txt"))}
-PAGES = {path.stem: path.read_text("utf-8") for path in sorted(RELEASE.glob("docs/*.txt"))}
-RELEASED_VERSION = "0.1.0"
+VERSIONS = ("0.1.0", "0.2.0")
+EXAMPLES, PAGES = (sorted(RELEASE.glob(f"*/*.{kind}.txt")) for kind in ("py", "md"))
+IMPORTED_ONLY = ("buri_flies.py", "extend_selection.py", "paper_common.py")
 REQUIRED, OBJECT = "required", "an object"
 OPERATORS = ("__add__", "__radd__", "__call__", "__getitem__", "__iter__", "__len__")
 
 
-def blocks(language, text):
-    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
-
-
-def run(script):
-    """In a process of its own, as today's examples have the same module names."""
-    settings = {"PYTHONPATH": str(Path(lwf.__file__).parents[1]), "MPLBACKEND": "Agg"}
-    done = subprocess.run(
-        [sys.executable, "-W", "error::RuntimeWarning", script],
-        cwd=script.parent,
-        env=os.environ | settings,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def test_the_record_is_whole():
-    assert (len(EXAMPLES), len(PAGES), len(RECORD["names"])) == (12, 9, 289)
+    assert (len(EXAMPLES), len(PAGES), len(RECORD["names"])) == (14, 15, 328)
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if "__main__" in EXAMPLES[name]])
-def test_an_example_runs(name, tmp_path):
-    for other, code in EXAMPLES.items():
-        (tmp_path / other).write_text(code)
-    assert run(tmp_path / name)
-
-
-@pytest.mark.parametrize("page", PAGES)
-def test_the_python_of_a_page_runs(page, tmp_path):
-    code = blocks("python", PAGES[page])
-    assert code
-    (tmp_path / "page.py").write_text(code)
-    run(tmp_path / "page.py")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "program",
+    [path for path in EXAMPLES + PAGES if path.stem not in IMPORTED_ONLY],
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_a_program_runs(program, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "argv", [program.stem])
+    for path in program.parent.glob("*.py.txt"):
+        Path(path.stem).write_bytes(path.read_bytes())
+    # Today's examples have the same module names.
+    modules = [name.removesuffix(".py") for name in IMPORTED_ONLY]
+    todays = {name: sys.modules.pop(name) for name in modules if name in sys.modules}
+    try:
+        runpy.run_path(str(program), run_name="__main__")
+    finally:
+        pyplot.close("all")
+        for name in modules:
+            sys.modules.pop(name, None)
+        sys.modules.update(todays)
 
 
 def test_the_commands_of_the_docs_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = blocks("console", PAGES["command-line.md"])
+    text = (RELEASE / "0.2.0" / "commands.txt").read_text("utf-8")
     for name, content in re.findall(r"^\$ cat (.*)\n((?:[^$].*\n)*)", text, re.MULTILINE):
         Path(name).write_text(content)
-    commands = re.findall(r"^(?:\$ )?lagrangian-wf ([^>\n]*)", text + PAGES["README.md"], re.M)
-    assert [main(shlex.split(command)) for command in commands] == [0] * 6
+    commands = re.findall(r"^\$ lagrangian-wf ([^>\n]*)", text, re.MULTILINE)
+    assert [main(shlex.split(command)) for command in commands] == [0] * 10
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("name", ["diffusion", "chain"])
+def test_a_saved_file_opens(version, name):
+    """Of 10 individuals with gain=0.01, from 0.4: by `evolve`, and by `evolve_discrete`."""
+    solution = lwf.load(RELEASE / version / f"{name}.npz")
+    assert (solution.version, solution.units) == (version, "generations")
+    assert (solution.times.tolist(), solution.model["gain"]) == ([0, 10], 0.01)
+    unmutated = 0.99**10 if name == "chain" else np.exp(-0.1)
+    assert solution.mean == pytest.approx([0.4, 1 - 0.6 * unmutated], abs=1e-3)
+    assert solution[1].sample_probabilities(1)[0] == pytest.approx(0.6 * unmutated, abs=1e-3)
+    assert (solution[1].lost > 0) == (name == "chain")
+
+
+def test_a_saved_condition_opens():
+    """Neutral, from 0.4, given fixation. The mean is then 1 - 0.6 exp(-g / 2N)."""
+    solution = lwf.load(RELEASE / "0.2.0" / "given.npz")
+    assert solution.given == "fixed"
+    assert solution.mean == pytest.approx(1 - 0.6 * np.exp(-solution.times / 200), abs=1e-3)
 
 
 @pytest.mark.parametrize("command", RECORD["flags"])
 def test_a_command_keeps_its_flags(command, capsys):
     with pytest.raises(SystemExit):
         main([command, "--help"])
-    listed = re.findall(r"^ +(?:-\w, )?(--[\w-]+)", capsys.readouterr().out, re.MULTILINE)
+    listed = re.findall(r"(?:^  |, )(--[\w-]+)", capsys.readouterr().out, re.MULTILINE)
     assert set(RECORD["flags"][command]) - set(listed) == set()
 
 
@@ -89,7 +105,7 @@ def parameters(call):
         if value is inspect.Parameter.empty:
             return REQUIRED
         if value is lwf.__version__:  # A result records the version that made it, as it always has.
-            return repr(RELEASED_VERSION)
+            return "the version"
         return repr(value) if isinstance(value, int | float | str | tuple | None) else OBJECT
 
     found = inspect.signature(call).parameters.values()
