@@ -25,9 +25,17 @@ HISTORIES = {
 
 
 def average(neutral: np.ndarray, selected: np.ndarray, shape: float, mean: float) -> np.ndarray:
-    """Over a gamma distribution. Effects below the least of `STRENGTHS` count as neutral."""
-    weights = stats.gamma.pdf(STRENGTHS, shape, scale=mean / shape) * STRENGTHS * STEP
-    return weights @ selected + (1 - weights.sum()) * neutral
+    """Over a gamma distribution, whose tails may reach beyond `STRENGTHS`.
+
+    Weaker effects count as neutral. Stronger ones leave sites in inverse proportion to their
+    strength, which is the balance of mutation and selection.
+    """
+    stronger = STRENGTHS[-1] * np.exp(STEP * np.arange(1, 40))
+    weights, beyond = (
+        stats.gamma.pdf(g, shape, scale=mean / shape) * g * STEP for g in (STRENGTHS, stronger)
+    )
+    tail = beyond @ (STRENGTHS[-1] / stronger) * selected[-1]
+    return weights @ selected + tail + (1 - weights.sum() - beyond.sum()) * neutral
 
 
 def main(output: Path) -> dict[str, np.ndarray]:

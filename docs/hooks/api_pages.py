@@ -41,8 +41,10 @@ def build():
 
 def signature(name, value):
     """The call without its annotations. It is read at run time, when attrs has written it."""
-    if inspect.isclass(value) and not inspect.isfunction(value.__init__):
-        return name
+    if inspect.isclass(value):
+        constructor = value.__init__
+        if not inspect.isfunction(constructor) or constructor.__doc__ == "Internal.":
+            return name
     whole = inspect.signature(value)
     bare = [p.replace(annotation=p.empty) for p in whole.parameters.values()]
     # attrs gives the default NOTHING to a value that it computes.

@@ -10,8 +10,9 @@ from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.genetics.simulation import Simulation
 from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.parameters import Family
+from lagrangian_wf.inference.profiles import highest
 from lagrangian_wf.inference.reports import likelihood_ratio
-from lagrangian_wf.inference.search import Surface, best_guess
+from lagrangian_wf.inference.search import Surface
 from lagrangian_wf.inference.series import GenotypeSeries, TimeSeries
 
 TOLERANCE = 1e-3  # Of ln L in the fits of simulated data.
@@ -82,5 +83,5 @@ def statistics_of(
         tops = np.where(maxima.failed, np.nan, maxima.values)
     else:
         each = (Likelihood([locus], like.start, like.shared_start) for locus in loci)
-        tops = np.array([best_guess(Surface(one, family, TOLERANCE)).height for one in each])
+        tops = np.array([highest(Surface(one, family, TOLERANCE)) for one in each])
     return likelihood_ratio(tops, nulls, len(family.parameters), data.is_no_evidence())[0]

@@ -3,7 +3,7 @@
 The values come from a lattice that all loci share, and so do the matrices behind them. A locus
 first walks out from the start until ln L has fallen far or gone flat. Then the gaps around its
 maximum and the ends of its interval are halved, until a polynomial through the six nearest values
-has foretold a new value there, and is within the tolerance by its own estimate.
+has predicted a new value there, and is within the tolerance by its own estimate.
 """
 
 from collections.abc import Callable
@@ -14,14 +14,13 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.inference.likelihood import MARGIN, Checked
-from lagrangian_wf.inference.parameters import Parameter
+from lagrangian_wf.inference.parameters import SPACING, Parameter
 from lagrangian_wf.inference.polynomials import Polynomials
 
 Evaluate: TypeAlias = Callable[[float, np.ndarray, float, Array], Checked]
 """(value, loci, tolerance, floors), as `Model` takes the last three."""
 
 DEPTH = 10.0  # Values further than this below the maximum only have to be known to be so.
-_SPACING = 0.8  # Of the first lattice, in position: far from the centre, a factor of 2.2.
 _ROUGH = 2.0  # The tolerance of the walk.
 _FLAT = 2e-4  # ln L has gone flat once two steps of the walk each change it by less.
 _FAR = 5  # A curve with several peaks is followed down so many times as far.
@@ -35,14 +34,14 @@ class Maxima(NamedTuple):
     is_flat: np.ndarray
     on_bound: np.ndarray
     failed: np.ndarray
-    """Where a value that matters could not be had."""
+    """Where a value that matters could not be computed."""
 
 
 class Curves:
     """The values found so far: a row for each locus, in the order of their positions.
 
     `everywhere` walks in smaller steps and across deep valleys, for a curve that may have several
-    peaks. A maximum under the `floor` is left rough.
+    peaks.
     """
 
     def __init__(
@@ -53,24 +52,21 @@ class Curves:
         tolerance: float,
         depth: float = DEPTH,
         everywhere: bool = False,
-        floor: float = -np.inf,
     ) -> None:
-        self.parameter, self._evaluate, self.tolerance, self.depth = (
-            parameter,
-            evaluate,
-            tolerance,
-            depth,
-        )
+        self.parameter, self._evaluate = parameter, evaluate
+        self.tolerance, self.depth = tolerance, depth
         self._all, self._counts = np.arange(loci), np.zeros(loci, dtype=int)
         self._table = np.full((3, loci, 16), np.inf)  # Positions, values and errors.
         self._best = np.full(loci, -np.inf)
         self._reaches_bound = np.zeros((2, loci), dtype=bool)
-        self._floor = floor
         self._walk(everywhere)
         self.maxima = self._maxima()
 
     def intervals(self, drop: float) -> Array:
-        """The outermost values at which ln L is within `drop` of its maximum: a row of each."""
+        """The outermost values at which ln L is within `drop` of its maximum: a row of each.
+
+        An end is nan if ln L could not be computed beside it.
+        """
         level = self.maxima.values - drop
         # A sharp parabola needs no refining, so its peak may be far above every value in the table.
         loci = np.flatnonzero(self.maxima.values - drop / 4 > self._best)
@@ -90,7 +86,15 @@ class Curves:
             curve = self._refined(loci, gaps, self.tolerance * (5 if len(self._all) > 1 else 1))
             ends[side] = self.parameter.open_ends[side]
             ends[side, loci] = self._value_at(curve.crossing(level[loci], rising=side == 0))
+            around = self._table[1][loci[:, None], gaps(loci)[:, None] + [0, 1]]
+            ends[side, loci[np.isnan(around).any(axis=1)]] = np.nan
         return ends
+
+    def nearest_failure(self, locus: int) -> float:
+        """The value nearest the estimate at which ln L could not be computed."""
+        positions = self._table[0, locus, np.isnan(self._table[1, locus])]
+        distances = np.abs(positions - self.parameter.position(self.maxima.estimates[locus]))
+        return float(self.parameter.value(positions[distances.argmin()]))
 
     def _look_into_lesser_peaks(self, level: Array) -> bool:
         """One that is just under the level may reach it between two values. Were there any?"""
@@ -122,8 +126,10 @@ class Curves:
     def _walk(self, everywhere: bool) -> None:
         low, high = self.parameter.ends
         origin = float(self.parameter.position(self.parameter.start))
-        spacing = min(_SPACING, (high - low) / (16 if everywhere else 6))
-        first = self._add(self._all, np.full(len(self._all), origin), self.tolerance)
+        spacing = min(SPACING, (high - low) / (16 if everywhere else 6))
+        # Most loci of a scan are near their maximum at the start, and will need its value there.
+        tolerance = self.tolerance if len(self._all) > 1 else _ROUGH
+        first = self._add(self._all, np.full(len(self._all), origin), tolerance)
         walking, previous = [self._all, self._all], np.array([first, first])
         was_flat = np.zeros(previous.shape, dtype=bool)
         for step in range(1, int((high - low) / spacing) + 3):
@@ -191,7 +197,7 @@ class Curves:
         )
 
     def _failed(self) -> np.ndarray:
-        """Where a value that could not be had lies beside one near the maximum."""
+        """Where a value that could not be computed lies beside one near the maximum."""
         values = self._table[1]
         near, missing = (values > self._best[:, None] - 2) & (values < np.inf), np.isnan(values)
         beside = (near[:, 1:] & missing[:, :-1]) | (near[:, :-1] & missing[:, 1:])
@@ -210,15 +216,14 @@ class Curves:
             keep = ~is_done & self._is_worth_refining(rough)
             if not (rough := rough[keep]).size:
                 break
-            foretold = curve(self.parameter.straight(middles))[keep]
+            predicted = curve(self.parameter.straight(middles))[keep]
             with np.errstate(invalid="ignore"):
-                misses = np.abs(self._add(rough, middles[keep], self.tolerance) - foretold)
+                misses = np.abs(self._add(rough, middles[keep], self.tolerance) - predicted)
         return self._curve(loci, gaps(loci))
 
     def _is_worth_refining(self, loci: np.ndarray) -> np.ndarray:
         """Each failure takes long, so a locus is given up after three."""
-        is_high = (self._best[loci] > self._floor) | (self._counts[loci] < 8)
-        return is_high & (np.isnan(self._table[1][loci]).sum(axis=1) < 3)
+        return np.isnan(self._table[1][loci]).sum(axis=1) < 3
 
     def _curve(self, loci: np.ndarray, gap: np.ndarray) -> Polynomials:
         counts = self._counts[loci, None]

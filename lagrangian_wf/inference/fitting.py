@@ -17,14 +17,16 @@ from lagrangian_wf.inference.bootstrap import simulated_loci, statistics_of
 from lagrangian_wf.inference.curves import DEPTH
 from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.parameters import Free, family_of
+from lagrangian_wf.inference.profiles import SeveralParameters
 from lagrangian_wf.inference.reports import (
+    JUMPS,
     ONE_ALLELE,
     OUT_OF_REACH,
     about_founders,
     likelihood_ratio,
     remark,
 )
-from lagrangian_wf.inference.search import Point, Profile, Surface, maximised
+from lagrangian_wf.inference.search import ONE, OneParameter, Search, Surface
 from lagrangian_wf.inference.series import TimeSeries, as_list
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.results.fitting import Initial
@@ -76,7 +78,10 @@ def log_likelihood(
     """
     data = Likelihood([as_list(series)], initial, shared_start)
     tolerance = number("tolerance", tolerance, 1e-8, 1)
-    value = _checked(data, checked_population(population), tolerance)
+    value = float(data.under(checked_population(population))(ONE, tolerance).values[0])
+    if math.isnan(value):
+        text = OUT_OF_REACH + ". A larger {tolerance} than {value:g} may do"
+        raise ConvergenceError(Message(text, value=tolerance, model=population))
     warn(caveats.about_likelihood(population, data.until), stacklevel=4)
     return value
 
@@ -166,14 +171,21 @@ class Fit:
     """
 
     def __init__(self, series: list[TimeSeries], initial: Initial, surface: Surface) -> None:
+        """Internal."""
         self.series, self.initial, self._surface = series, initial, surface
         family, self._parameters = surface.family, surface.family.parameters
-        self.null_log_likelihood = family.null and _checked(surface.data, family.null, TOLERANCE)
-        self._curves, values = maximised(surface)
+        is_alone = len(self._parameters) == 1
+        self._search: Search = OneParameter(surface) if is_alone else SeveralParameters(surface)
+        values = self._search.estimates
         self.estimates = {p.name: value for p, value in zip(self._parameters, values, strict=True)}
         self.bounds = {p.name: (p.low, p.high) for p in self._parameters}
         self.population = family.population(values)
-        self.log_likelihood = _checked(surface.data, self.population, TOLERANCE)
+        self.log_likelihood = surface.checked(values, -math.inf)
+        self.null_log_likelihood = None
+        if family.null:
+            self.null_log_likelihood = float(surface.nulls(np.array([self.log_likelihood]))[0])
+            if math.isnan(self.null_log_likelihood):
+                raise ConvergenceError(Message(OUT_OF_REACH, model=family.null))
         self.aic = 2 * len(values) - 2 * self.log_likelihood
         self.statistic = self.p_value = None
         is_no_evidence = surface.data.is_no_evidence()[0]
@@ -182,19 +194,13 @@ class Fit:
                 self.log_likelihood, self.null_log_likelihood, len(values), is_no_evidence
             )
             self.statistic, self.p_value = map(float, test)
-        self._intervals = {
-            p.name: curves.intervals(DROP)[:, 0]
-            for p, curves in zip(self._parameters, self._curves, strict=True)
-        }
-        self.warnings = [
-            text
-            for p, curves in zip(self._parameters, self._curves, strict=True)
-            if (
-                text := remark(
-                    p, self.estimates[p.name], self._intervals[p.name], curves.maxima.is_flat[0]
-                )
-            )
-        ]
+        self._intervals = [self._search.interval(i, DROP) for i in range(len(values))]
+        self.warnings = []
+        for i, (parameter, ends) in enumerate(zip(self._parameters, self._intervals, strict=True)):
+            if text := remark(parameter, values[i], ends[:2], self._search.is_flat(i)):
+                self.warnings.append(text)
+            if ends.jumps:
+                self.warnings.append(Message(JUMPS, name=parameter.name))
         if family.caveat:
             self.warnings.append(family.caveat)
         if surface.data.shows_one_allele()[0]:
@@ -235,16 +241,10 @@ class Fit:
             raise ValueError(
                 invalid("level", level, "give a confidence between 0 and 1, such as 0.95")
             )
-        drop, curves = chdtri(1, 1 - level) / 2, self._curves[index]
-        if drop > curves.depth - 1:
-            best = Point(tuple(self.estimates.values()), self.log_likelihood)
-            is_alone = len(self._parameters) == 1
-            curves = (
-                self._surface.only_curves(drop + 2)
-                if is_alone
-                else Profile(self._surface, index, best).curves(drop + 2)
-            )
-        low, high = self._intervals[name] if level == 0.95 else curves.intervals(drop)[:, 0]
+        drop = chdtri(1, 1 - level) / 2
+        low, high, _ = (
+            self._intervals[index] if level == 0.95 else self._search.interval(index, drop)
+        )
         return float(min(low, self.estimates[name])), float(max(high, self.estimates[name]))
 
     @one_blas_thread
@@ -271,17 +271,8 @@ class Fit:
         array([1.92, 1.92])
         """
         index, wanted = self._index(name), floats("values", values)
-        if len(self._parameters) == 1:
-            return np.vectorize(
-                lambda value: self.log_likelihood_at(**{name: value}), otypes=[float]
-            )(wanted)
-        profile = Profile(
-            self._surface, index, Point(tuple(self.estimates.values()), self.log_likelihood)
-        )
-        heights = np.empty(wanted.size)
-        for i in np.abs(wanted.ravel() - self.estimates[name]).argsort():
-            heights[i] = profile.at(float(wanted.flat[i])).height
-        return heights.reshape(wanted.shape)
+        heights = [self._search.profile(index, number(name, value)) for value in wanted.flat]
+        return np.reshape(heights, wanted.shape)
 
     @one_blas_thread
     def log_likelihood_at(self, **values: float) -> float:
@@ -308,13 +299,8 @@ class Fit:
         for name, value in values.items():
             self._index(name)
             number(name, value)
-        point, floor = tuple((self.estimates | values).values()), self.log_likelihood - DEPTH
-        height = float(self._surface.at(point, np.zeros(1, dtype=int), TOLERANCE, floor).values[0])
-        if math.isnan(height):
-            raise ConvergenceError(
-                Message(OUT_OF_REACH, value=TOLERANCE, model=self._surface.family.population(point))
-            )
-        return height
+        point = tuple((self.estimates | values).values())
+        return self._surface.checked(point, self.log_likelihood - DEPTH)
 
     @one_blas_thread
     def bootstrap(self, replicates: int = 999, rng: Any = None) -> float:
@@ -402,10 +388,3 @@ def _in_words(population: Population, until: float) -> str:
     first, last = population.fitness_at(), population.fitness_at(just_before(until))
     later = "; fitness at last " + ", ".join(f"{value:.12g}" for value in last)
     return repr(population)[1:-1] + later * (first != last)
-
-
-def _checked(data: Likelihood, population: Population, tolerance: float) -> float:
-    value = float(data.under(population)(np.zeros(1, dtype=int), tolerance).values[0])
-    if math.isnan(value):
-        raise ConvergenceError(Message(OUT_OF_REACH, value=tolerance, model=population))
-    return value

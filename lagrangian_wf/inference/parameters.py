@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
@@ -16,6 +16,7 @@ from lagrangian_wf.genetics.population import Population
 Free: TypeAlias = str | Iterable[str] | Mapping[str, tuple[float, float] | None]
 
 NAMED = ("s", "h", "size", "s1", "s2")
+SPACING = 0.8  # The longest step in position: far from the centre, a factor of 2.2.
 MAX_FREE = 6  # The search for a maximum in more is no longer sure.
 
 
@@ -45,10 +46,29 @@ class Parameter:
         inside = (
             np.exp(position) if self.unit is None else self.centre + self.unit * np.sinh(position)
         )
-        special = [self.low, self.high, self.start]  # These are exact, in spite of round-off.
-        return np.select([position == self.position(value) for value in special], special, inside)[
-            ()
-        ]
+        for place, value in self._exact.items():
+            inside = np.where(position == place, value, inside)
+        return inside[()]
+
+    def value_at(self, position: float) -> float:
+        """`value`, for one position."""
+        return self._exact[position] if position in self._exact else float(self.value(position))
+
+    @cached_property
+    def _exact(self) -> dict[float, float]:
+        """By their positions, the values that round-off must not change."""
+        return {float(self.position(value)): value for value in (self.start, self.high, self.low)}
+
+    @cached_property
+    def lattice(self) -> list[float]:
+        """The positions of the bounds, and at least fifteen between, of which one is the start."""
+        (low, high), origin = self.ends, float(self.position(self.start))
+        spacing = min(SPACING, (high - low) / 16)
+        steps = range(-int((origin - low) / spacing), int((high - origin) / spacing) + 1)
+        inside = (origin + step * spacing for step in steps)
+        return sorted(
+            {low, origin, high, *(at for at in inside if min(at - low, high - at) > spacing / 3)}
+        )
 
     def straight(self, position: Array) -> Array:
         """The coordinate in which ln L is nearest to a parabola."""
@@ -77,14 +97,22 @@ class Family(NamedTuple):
     build: Callable[..., Population]
     null: Population | None
     is_named: bool
-    """Whether the parameters are a `Population`'s own, in which ln L has a single peak."""
+    """Whether the parameters are a `Population`'s own, and not the arguments of a function."""
     caveat: str = ""
     """What is wrong with the likelihood-ratio test of this null, if anything is known to be."""
 
-    @property
-    def has_two_lobes(self) -> bool:
-        """With s and h both free, ln L is much the same where both change their signs."""
-        return self.is_named and {"s", "h"} <= {parameter.name for parameter in self.parameters}
+    def twin(self, values: tuple[float, ...]) -> tuple[float, ...] | None:
+        """With h on a bound, ln L may be much the same where s and h - 1/2 change their signs."""
+        named = {p.name: (p, value) for p, value in zip(self.parameters, values, strict=True)}
+        if not (self.is_named and {"s", "h"} <= named.keys()):
+            return None
+        (_, s), (dominance, h) = named["s"], named["h"]
+        if h not in (dominance.low, dominance.high):
+            return None
+        changed = {"s": -s, "h": 1 - h}
+        return tuple(
+            min(max(changed.get(name, value), p.low), p.high) for name, (p, value) in named.items()
+        )
 
     def population(self, values: Iterable[float]) -> Population:
         names = (parameter.name for parameter in self.parameters)

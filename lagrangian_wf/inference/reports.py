@@ -19,9 +19,10 @@ ONE_ALLELE = (
     "the samples hold only one allele, which from an unknown start is no evidence of change"
 )
 OUT_OF_REACH = (
-    "ln L cannot reach the {tolerance} {value:g} under {model}: no two grids agree. The data may "
-    "be too far from what this model allows, or its velocity too rough"
+    "ln L cannot be computed under {model}: no two grids agree. The data may be too far from what "
+    "this model allows, or its velocity too rough"
 )
+JUMPS = "ln L jumps at an end of the interval of {name}, so its confidence may not be 95%"
 
 
 def likelihood_ratio(

@@ -28,6 +28,17 @@ def test_fitness_effects(tmp_path):
     assert spectra["after fivefold growth"][1] > 1.5 * expected[0]
 
 
+def test_effects_beyond_the_strongest_computed_do_not_count_as_neutral():
+    def wright(strength):
+        k = np.arange(1, 20)
+        kept = special.hyp1f1(k, 20, -strength) - np.exp(-strength)
+        return 20 / (k * (20 - k)) * kept / -np.expm1(-strength)
+
+    selected = np.array([wright(strength) for strength in fitness_effects.STRENGTHS])
+    found = fitness_effects.average(1 / np.arange(1, 20), selected, 0.35, 18_000)
+    assert found.sum() == pytest.approx(0.1996, abs=1e-4)
+
+
 def test_spectrum_to_moments_runs_without_either_tool(monkeypatch, capsys):
     for name in ("moments", "dadi"):
         monkeypatch.setitem(sys.modules, name, None)

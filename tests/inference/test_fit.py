@@ -149,7 +149,8 @@ def test_the_onset_of_selection_is_a_maximum_with_its_profile():
         return lwf.Population(size=1000, s=lwf.Steps([0, onset], [0, s]))
 
     series = lwf.TimeSeries([0, 50, 100, 130, 160], [12, 10, 11, 25, 44], 50)
-    fit = lwf.fit(series, population, free={"s": (0, 0.1), "onset": (1, 150)})
+    with pytest.warns(UserWarning, match="s is open above"):
+        fit = lwf.fit(series, population, free={"s": (0, 0.1), "onset": (1, 150)})
     assert fit.null_log_likelihood is fit.p_value is None
 
     def height(s, onset):
@@ -157,6 +158,7 @@ def test_the_onset_of_selection_is_a_maximum_with_its_profile():
 
     direct = optimize.minimize(lambda v: -height(*v), [0.04, 90], method="Nelder-Mead")
     assert fit.log_likelihood == pytest.approx(-direct.fun, abs=1e-3)
+    assert max(height(0.1, onset) for onset in range(110, 130, 2)) > fit.log_likelihood - 1.92
     for onset in fit.interval("onset"):
         profiled = optimize.minimize_scalar(lambda s, g=onset: -height(s, g), bounds=(0, 0.1))
         assert fit.log_likelihood + profiled.fun == pytest.approx(1.9207, abs=0.01)
