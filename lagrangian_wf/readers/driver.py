@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -138,6 +139,7 @@ def read_counts(
     else:
         reader = read_sync if kind == "sync" else read_wide_table
         parts = [reader(file, sampling) for file in files]
+        _compare_headers(parts, sampling)
     counts = Counts.joined(parts)
     assumed = [text for file in [*files, sheet] if file for text in file.warnings.values()]
     for text in dict.fromkeys(assumed + sampling.warnings):
@@ -155,6 +157,23 @@ def _paths(path: Any) -> list[str | os.PathLike[str]]:
             raise ValueError(f"{os.fspath(each)} is given twice; give each file once")
         seen.add(real)
     return paths
+
+
+def _compare_headers(parts: list[Counts], sampling: Sampling) -> None:
+    """The times go with the order of the columns, so each file needs the same samples in it."""
+    named = [part for part in parts if part._labels]
+    for first, second in pairwise(named):
+        if first._labels == second._labels:
+            continue
+        if sorted(first._labels) == sorted(second._labels):
+            raise ValueError(
+                f"{second.name} has the columns of {first.name} in another order; put them in one "
+                "order, which is that of the times given"
+            )
+        sampling.warnings.append(
+            f"{first.name} and {second.name} name their samples differently, but are taken to have "
+            "the same ones in the same order"
+        )
 
 
 def _common_kind(files: list[TextFile]) -> str:

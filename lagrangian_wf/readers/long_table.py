@@ -85,8 +85,8 @@ def read_long_tables(files: list[TextFile], sampling: Sampling) -> list[Counts]:
 
 def _counts(rows: _Rows, dates: Dates, sampling: Sampling) -> Counts:
     table, places, names, details, faults, arrays = rows
-    file, is_sound = table.file, ~np.isin(arrays[0], list(faults))
-    locus, replicate, times, counts, sizes = map(read_only, arrays[:, is_sound])
+    file, is_valid = table.file, ~np.isin(arrays[0], list(faults))
+    locus, replicate, times, counts, sizes = map(read_only, arrays[:, is_valid])
     is_same_series = (np.diff(locus) == 0) & (np.diff(replicate) == 0)
     repeats = locus[1:][is_same_series & (np.diff(times) == 0)].astype(int).tolist()
     warnings = dict.fromkeys(repeats, _REPEATED_ROWS)
@@ -119,7 +119,7 @@ def _counts(rows: _Rows, dates: Dates, sampling: Sampling) -> Counts:
                 own, counts[first:end], sizes[first:end], sampling.pool, sampling.error
             )
 
-        generations, bounds = read_only(dates.generations[is_sound]), edges.tolist()
+        generations, bounds = read_only(dates.generations[is_valid]), edges.tolist()
         for index, (first, end) in enumerate(pairwise(firsts.tolist())):
             found = tuple(map(series, bounds[first:end], bounds[first + 1 : end + 1]))
             chromosome, position, allele = details.get(index, ("", "", ""))

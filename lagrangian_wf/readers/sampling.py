@@ -203,12 +203,6 @@ class Counts:
         first = parts[0]
         if len(parts) == 1:
             return first
-        for part in parts:
-            if part._labels != first._labels and sorted(part._labels) == sorted(first._labels):
-                raise ValueError(
-                    f"{part.name} has the columns of {first.name} in another order; put them in "
-                    "one order, which is that of the times given"
-                )
 
         def loci() -> Iterator[Locus]:
             for part in parts:

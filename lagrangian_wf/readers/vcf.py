@@ -4,24 +4,25 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from lagrangian_wf._base import Array, show
+from lagrangian_wf._base import show
 from lagrangian_wf._messages import Message, Name
 from lagrangian_wf.inference.series import Locus, TimeSeries
 from lagrangian_wf.readers.pairs import in_blocks, place_of
 from lagrangian_wf.readers.sampling import Columns, Counts, Sampling
-from lagrangian_wf.readers.vcf_calls import CallTally
+from lagrangian_wf.readers.vcf_calls import CallTally, compare_with_calls
 from lagrangian_wf.readers.vcf_fields import FIELDS, Samples
 from lagrangian_wf.readers.vcf_sites import BCF_MAGIC, Site, sample_names, sites
 from lagrangian_wf.tables.text import TextFile
 
 AgesOf = Callable[[Collection[str]], dict[str, float]]
-# From a field's numbers by site and sample, to the series of each site.
-ToSeries = Callable[[Array], Iterator[tuple[TimeSeries, ...]]]
+# From each of a field's numbers by site and sample, to the series of each site.
+ToSeries = Callable[[NDArray[Any]], Iterator[tuple[TimeSeries, ...]]]
 
 _READING = {
     "GT": "counting ALT",
@@ -48,7 +49,7 @@ class _Source:
     def sites(self, is_first_pass: bool = False) -> Iterator[Site]:
         """Those that can be fitted."""
         for site in sites(self.file, self.names):
-            reason = site.alleles.unfit
+            reason = site.alleles.reason_left_out
             if not (reason or site.alleles.index_of_alt) and self.field in ("PL", "GL"):
                 reason = "have no ALT allele"
             if not reason:
@@ -86,16 +87,19 @@ def read_vcfs(
     _check_sites(sources, sampling, field)
     sampling.warnings.extend(calls.warnings(pseudo_haploid))
 
-    to_series: ToSeries = columns.genotype_series
+    def to_series(values: NDArray[Any]) -> Iterator[tuple[TimeSeries, ...]]:
+        if field == "AD":  # The reads of each sample come from gene copies of its own.
+            return columns.series(*np.nan_to_num(values))
+        return columns.genotype_series(np.moveaxis(values, 0, -1))
+
+    convert: ToSeries = to_series
     if field == "GT":
-        to_series = _summed_by_generation(columns, pseudo_haploid & ~calls.has_heterozygote)
-    elif field == "AD":  # The reads of each sample come from gene copies of its own.
-        to_series = lambda values: columns.series(values[..., 0], values[..., 1])  # noqa: E731
+        convert = _summed_by_generation(columns, pseudo_haploid & ~calls.has_heterozygote)
     kind = f"{'BCF' if files[0].magic == BCF_MAGIC else 'VCF'}, {_READING[field]}"
     kind += " in pseudo-haploid calls" * pseudo_haploid
     shared = kind, len(dated), len(columns.replicates), columns.dates
     return [
-        Counts(source.file.name, *shared, source.kept, partial(_loci, source, dated, to_series))
+        Counts(source.file.name, *shared, source.kept, partial(_loci, source, dated, convert))
         for source in sources
     ]
 
@@ -104,11 +108,21 @@ def _loci(source: _Source, dated: list[str], to_series: ToSeries) -> Iterator[Lo
     samples = Samples(source.names, dated)
     for block in in_blocks(source.sites(), max(len(source.names), len(dated))):
         values, faults = samples.values(block, source.field)
+        warnings: dict[int, str] = {}
+        if source.field != "GT" and "GT" in source.formats:
+            calls, _ = samples.values(block, "GT")
+            warnings, conflicts = compare_with_calls(values, calls, source.field, dated)
+            faults = conflicts | faults
         for row, series in enumerate(to_series(values)):
-            _, chromosome, position, identifier, alleles, _, _ = block[row]
+            line, chromosome, position, identifier, alleles, _, _ = block[row]
             name = f"{chromosome}:{position}" if identifier in ("", ".") else identifier
-            error, place = faults.get(row, ""), place_of(chromosome, position)
-            yield Locus(name, () if error else series, alleles.alt, "", error, *place)
+            place = place_of(chromosome, position)
+            if place[1] is None:
+                faults.setdefault(row, f"POS is {show(position)}; give a whole number")
+            if row in faults:
+                yield Locus(name, (), alleles.alt, "", f"{line}: {faults[row]}", *place)
+            else:
+                yield Locus(name, series, alleles.alt, warnings.get(row, ""), "", *place)
 
 
 def _summed_by_generation(columns: Columns, is_haploid: NDArray[np.bool_]) -> ToSeries:
@@ -121,10 +135,10 @@ def _summed_by_generation(columns: Columns, is_haploid: NDArray[np.bool_]) -> To
     dates = attrs.evolve(columns.dates, generations=times[order[firsts]])
     summed = Columns(dates, replicates, columns.pool, columns.error)
 
-    def to_series(values: Array) -> Iterator[tuple[TimeSeries, ...]]:
-        values[:, is_haploid] = np.minimum(values[:, is_haploid], 1)
-        sums = np.add.reduceat(values.take(order, axis=1), firsts, axis=1)
-        return summed.series(sums[..., 0], sums[..., 1])
+    def to_series(values: NDArray[Any]) -> Iterator[tuple[TimeSeries, ...]]:
+        values[..., is_haploid] = np.minimum(values[..., is_haploid], 1)
+        counts_and_sizes = values[:2].take(order, axis=2).astype(float)
+        return summed.series(*np.add.reduceat(counts_and_sizes, firsts, axis=2))
 
     return to_series
 

@@ -6,36 +6,39 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from itertools import accumulate, zip_longest
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lagrangian_wf._base import Array, show
+from lagrangian_wf._base import show
 from lagrangian_wf.inference.series import MAX_PLOIDY, MAX_SIZE
-from lagrangian_wf.readers.pairs import place_of
 from lagrangian_wf.readers.vcf_sites import Alleles, Site
 
 # From VCF 4.4 on, the first allele may have a mark of phase before it too.
 _CALL = re.compile(r"[/|]?([0-9]{1,9}|\.)([/|]([0-9]{1,9}|\.))*")
 _UNKNOWN = ("", ".", "nan", "-nan")
+_MAX_SIMPLE_PLOIDY = 20
 
 
 def _call(text: str, alt: int | None, listed: int) -> Sequence[float]:
-    """The copies of ALT, and those of REF and ALT together."""
+    """The copies of ALT, those of REF and ALT together, and the ploidy."""
     if not _CALL.fullmatch(text):
         raise ValueError(f"a call is {show(text)}; give one such as 0/1, 1|1, 0 or .")
     called = list(map(int, re.findall("[0-9]+", text)))
     if max(called, default=0) >= listed:
         raise ValueError(f"a call is of allele {max(called)}, which ALT does not list")
     copies = called.count(alt) if alt else 0
-    return copies, copies + called.count(0)
+    return copies, copies + called.count(0), len(called) + text.count(".")
 
 
 def _depths(text: str, alt: int | None, listed: int) -> Sequence[float]:
-    """The reads of ALT, and those of REF and ALT together."""
-    # bcftools merge writes a dot for an allele that a sample's own file did not list.
-    reads = ["0" if each in _UNKNOWN else each for each in text.split(",")]
-    if text in _UNKNOWN:
-        return 0, 0
+    """The reads of ALT, and those of REF and ALT together. A missing sample has NaN."""
+    reads = text.split(",")
+    if reads[0] in _UNKNOWN:
+        return math.nan, math.nan
+    # bcftools merge writes a dot for an ALT that a sample's own file did not list.
+    reads = ["0" if each == "." else each for each in reads]
     if len(reads) != listed or not all(map(str.isdecimal, reads)):
         fix = f"give {listed} whole numbers, the reads of REF and of each ALT"
         raise ValueError(f"AD is {show(text)}; {fix}")
@@ -91,16 +94,13 @@ class Samples:
         self._length = len(names)
         # A sample that this file lacks is read from a dot after the last. One more such sample
         # makes `itemgetter` return a tuple even if only one is wanted.
-        self._pick = itemgetter(*(places.get(name, -1) for name in wanted), -1)
-        self._width = len(wanted)
+        self._places = np.array([places.get(name, -1) for name in wanted])
+        self._pick = itemgetter(*self._places.tolist(), -1)
 
     def texts(self, site: Site, field: str) -> Sequence[str]:
         """The field of each sample, or "" where it is dropped. A last, extra one is a dot."""
         keys, cells = site.keys, site.cells()
-        if len(keys) == 1 and ":" not in cells:
-            found = cells.split("\t") if cells else []
-        else:
-            found = _finder(keys.index(field) if field in keys else 0)("\t" + cells)
+        found = _finder(keys.index(field) if field in keys else 0)(cells and "\t" + cells)
         if len(found) != self._length:
             raise ValueError(
                 f"it has calls for {len(found)} samples, and the header names {self._length}"
@@ -110,23 +110,68 @@ class Samples:
         found.append(".")
         return self._pick(found)
 
-    def values(self, block: list[Site], field: str) -> tuple[Array, dict[int, str]]:
-        """The field's numbers by site and sample, and the fault of each site that has one."""
+    def values(self, block: list[Site], field: str) -> tuple[NDArray[Any], dict[int, str]]:
+        """Each of the field's numbers by site and sample, and the error of each faulty site."""
+        if field == "GT" and (calls := _simple_calls(block, self._length)) is not None:
+            return calls.take(self._places, axis=2) * (self._places >= 0), {}
         parsed = [FIELDS[field](".", None, 1)]
         tables: dict[tuple[int | None, int], _Codes] = {}
-        codes, faults = np.zeros((len(block), self._width + 1), np.intp), {}
+        codes, faults = np.zeros((len(block), len(self._places) + 1), np.intp), {}
         for row, site in enumerate(block):
             layout = site.alleles.index_of_alt, site.alleles.listed
             if layout not in tables:
                 tables[layout] = _Codes(field, site.alleles, parsed)
             try:
                 codes[row] = itemgetter(*self.texts(site, field))(tables[layout])
-                if place_of(site.chromosome, site.position)[1] is None:
-                    raise ValueError(f"POS is {show(site.position)}; give a whole number")
             except ValueError as error:
-                faults[row] = f"{site.place}: {error}"
-        table = np.array(list(zip_longest(*parsed, fillvalue=math.nan)), float).T
-        return table.take(codes[:, :-1], axis=0), faults
+                faults[row] = str(error)
+        table = np.array(list(zip_longest(*parsed, fillvalue=math.nan)), float)
+        return table.take(codes[:, :-1], axis=1), faults
+
+
+def _simple_calls(block: list[Site], samples: int) -> NDArray[np.uint8] | None:
+    """`_call` for a whole block at once, if GT is first and has only 0, 1 and dots; else None."""
+    if any(site.keys[:1] != ["GT"] for site in block):
+        return None
+    records = [site.record for site in block]
+    is_text = isinstance(records[0], str)
+    alleles = _text_alleles(records, samples) if is_text else _bcf_alleles(records)
+    if alleles is None or alleles.max() > 1 or len(alleles) > _MAX_SIMPLE_PLOIDY:
+        return None
+    calls: Any = np.sum([alleles == 1, alleles >= 0, alleles >= -1], axis=1, dtype=np.uint8)
+    return None if calls[0, [site.alleles.index_of_alt != 1 for site in block]].any() else calls
+
+
+def _bcf_alleles(variants: list[Any]) -> NDArray[Any]:
+    """Alleles by gene copy, site and sample: -1 for a dot, and -2 beyond the sample's ploidy."""
+    arrays = [variant.genotype.array().T[:-1] for variant in variants]
+    alleles = np.full((max(map(len, arrays)), len(arrays), arrays[0].shape[1]), -2, np.int16)
+    for row, array in enumerate(arrays):
+        alleles[: len(array), row] = array
+    return alleles
+
+
+def _text_alleles(lines: list[str], samples: int) -> NDArray[Any] | None:
+    """The same from text, or None if a line has the wrong number of cells or an unusual call."""
+    text = np.frombuffer("\t".join(["", *lines, ""]).encode("ascii", "replace"), np.int8)
+    tabs = np.flatnonzero(text == ord("\t"))
+    line_starts = np.cumsum([0, *(len(line) + 1 for line in lines)])
+    if not np.array_equal(tabs[::samples], line_starts):
+        return None
+    alleles, goes_on = [], np.ones(len(tabs) - 1, bool)
+    for offset in range(1, 2 * _MAX_SIMPLE_PLOIDY, 2):
+        allele, mark = (text.take(tabs[:-1] + k, mode="clip") for k in (offset, offset + 1))
+        is_joined = _is_any(mark, "/|")
+        if (goes_on & ~(_is_any(allele, "01.") & (is_joined | _is_any(mark, ":\t")))).any():
+            break
+        alleles.append((np.maximum(allele - ord("0"), -1) + 2) * goes_on - 2)
+        if not (goes_on := goes_on & is_joined).any():
+            return np.reshape(alleles, (-1, len(lines), samples))
+    return None
+
+
+def _is_any(text: NDArray[np.int8], characters: str) -> Any:
+    return np.any([text == ord(each) for each in characters], axis=0)
 
 
 class _Codes(dict[str, int]):

@@ -1,12 +1,13 @@
 """The samples and the sites of a VCF or BCF, before any sample's values are parsed.
 
-The samples of a BCF record are turned into text by htslib, through cyvcf2. Text is never handed to
-htslib, which ends the process on some faulty lines.
+A BCF is read by htslib, through cyvcf2. Text is never handed to htslib, which ends the process on
+some faulty lines.
 """
 
+import re
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from lagrangian_wf._base import show
@@ -17,6 +18,7 @@ from lagrangian_wf.tables.text import TextFile
 BCF_MAGIC = b"BCF\x02"
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 _ANY_OTHER = ("<NON_REF>", "<*>", "<X>")  # What callers write for every allele not yet seen.
+_WHOLE_CALL = re.compile(r"[/|][0-9.]")
 
 
 class Alleles(NamedTuple):
@@ -28,8 +30,7 @@ class Alleles(NamedTuple):
     """Its number in a call, where REF is 0."""
     listed: int
     """How many a call may choose from, with REF and any <NON_REF>."""
-    unfit: str = ""
-    """Why such sites are left out, if they are."""
+    reason_left_out: str = ""
 
 
 class Site(NamedTuple):
@@ -41,8 +42,14 @@ class Site(NamedTuple):
     alleles: Alleles
     keys: list[str]
     """The fields that FORMAT lists."""
-    cells: Callable[[], str]
-    """Gives the columns of the samples, with tabs between. Most of a BCF's cost is in that."""
+    record: Any
+    """The columns of the samples as one text, or else the cyvcf2 `Variant` of a BCF."""
+
+    def cells(self) -> str:
+        """The columns of the samples, with tabs between."""
+        if isinstance(self.record, str):
+            return self.record
+        return "".join(str(self.record).rstrip().split("\t", 9)[9:])
 
 
 def sample_names(file: TextFile) -> list[str]:
@@ -95,7 +102,8 @@ def _header_names(file: TextFile) -> list[str]:
 
 def _vcf_sites(file: TextFile, names: list[str]) -> Iterator[Site]:
     has_begun = False
-    for line, text in enumerate(map(str.strip, file), 1):
+    for line, written in enumerate(file, 1):
+        text = written.strip()
         if text.lstrip('"').startswith("#"):
             if _is_header(text):
                 if _header_cells(text)[9:] != names:
@@ -109,22 +117,25 @@ def _vcf_sites(file: TextFile, names: list[str]) -> Iterator[Site]:
             chromosome, position, name, _, alt, _, _, info, keys = [f.strip('" ') for f in fixed]
             if is_total(chromosome):
                 skip_totals(file, line)
-            else:
-                alleles = _alleles(alt, alt == "." and ";END=" in f";{info}")
-                place, fields = f"line {line}", keys.split(":")
-                yield Site(place, chromosome, position, name, alleles, fields, partial(str, cells))
+                continue
+            # A number or a call that has lost its end can still be read, as another one.
+            if written[-1] not in "\n\t" and not _WHOLE_CALL.fullmatch(text[-2:]):
+                file.warnings["cut"] = (
+                    f"{file.name} ends in line {line} without a line break; check that it is not "
+                    "cut short"
+                )
+            alleles = _alleles(alt, alt == "." and ";END=" in f";{info}")
+            yield Site(f"line {line}", chromosome, position, name, alleles, keys.split(":"), cells)
 
 
 def _bcf_sites(file: TextFile) -> Iterator[Site]:
-    def cells(variant: Any) -> str:
-        return "".join(str(variant).rstrip().split("\t", 9)[9:])
-
     reader, record = _open_bcf(file), 0
     try:
         for record, variant in enumerate(reader, 1):
-            alleles = _alleles(",".join(variant.ALT) or ".", variant.INFO.get("END") is not None)
+            alt = ",".join(variant.ALT) or "."
+            alleles = _alleles(alt, alt == "." and variant.INFO.get("END") is not None)
             where = f"record {record}", variant.CHROM, str(variant.POS), variant.ID or ""
-            yield Site(*where, alleles, variant.FORMAT, partial(cells, variant))
+            yield Site(*where, alleles, variant.FORMAT, variant)
     except Exception:  # cyvcf2 raises nothing narrower.
         raise ValueError(
             f"{file.name} is cut short or damaged after record {record}; copy it again"

@@ -31,7 +31,8 @@ from lagrangian_wf.tables.text import HEADER_LINES, TextFile
 _NAMES = ("id", "locus", "snp", "rsid", "name", "site", "marker", "gene", "variant")
 _TIMES = ("generation", "generations", "time", "year", "years", "years_ago")  # Of a second header.
 # Words in the name of a column that holds the copies of one allele, and in that of all copies.
-_ALLELE = {"count", "alt", "ref", "derived", "ancestral", "anc", "major", "minor", "d"}
+_NOT_ALT = {"ref", "derived", "ancestral", "anc", "major", "minor"}
+_ALLELE = {"count", "alt", "d", *_NOT_ALT}
 _ALL = {"size", "total", "depth", "coverage", "n"}
 _FORMS = (
     "give a header of locus, generation, count and size, or else a row for each locus with its "
@@ -39,7 +40,7 @@ _FORMS = (
 )
 
 
-class _Lead(NamedTuple):
+class _LocusColumns(NamedTuple):
     """The columns before the counts: how many there are, and which say what."""
 
     width: int
@@ -49,15 +50,17 @@ class _Lead(NamedTuple):
     allele: int | None
 
     @classmethod
-    def of(cls, header: list[str], rows: list[list[str]]) -> "_Lead":
+    def of(cls, header: list[str], rows: list[list[str]]) -> "_LocusColumns":
         """They are the first, and then any that name or place a locus or that hold only text."""
         labels = dict(enumerate(map(plain_name, header)))
         width = next((i + 1 for i in range(3) if labels.get(i) in POSITIONS), 1)
         while labels.get(width) in (*_NAMES, *CHROMOSOMES, *POSITIONS) or _is_text(rows, width):
             width += 1
+        leading = {labels.get(i): i for i in reversed(range(width))}
+        is_alt_counted = _NOT_ALT.isdisjoint(_words(" ".join(header[width::2])))
         name, chromosome, position, allele = (
-            next((i for i in range(width) if labels.get(i) in names), None)
-            for names in (_NAMES, CHROMOSOMES, POSITIONS, ("alt", "allele"))
+            next((leading[name] for name in names if name in leading), None)
+            for names in (_NAMES, CHROMOSOMES, POSITIONS, ["allele"] + ["alt"] * is_alt_counted)
         )
         if chromosome is None and position:  # Such as "scaffold".
             chromosome = next((i for i in range(position) if i != name), None)
@@ -82,7 +85,9 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
                 continue
             if is_summary(cells[0]):
                 skip_totals(file, line)
-            elif not has_begun and plain_name(cells[0]) in _TIMES and _is_twice_each(cells):
+            elif (
+                not has_begun and plain_name(cells[0]) in _TIMES and _has_one_value_per_pair(cells)
+            ):
                 headers.append(cells)
             else:
                 if cells[0][:1] == "#":
@@ -95,9 +100,9 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
         raise ValueError(f"{file.name} has no loci; {_FORMS}")
     # A row loses the empty cells at its end, and R's header has no cell over the names.
     width = len(header) if len(header) >= min(widths) else max(widths, key=widths.count)
-    labels = ["", *header] if len(header) == width - 1 else header
-    if (width - (lead := _Lead.of(labels, head)).width) % 2:
-        labels, lead = header, _Lead.of(header, head)
+    labels = ["", *header] if len(header) == width - 1 and all(header[1:]) else header
+    if (width - (lead := _LocusColumns.of(labels, head)).width) % 2:
+        labels, lead = header, _LocusColumns.of(header, head)
     samples, odd = divmod(width - lead.width, 2)
     if odd or samples < 1:
         cause = f"{width - lead.width} columns follow the name of the locus, which are not pairs"
@@ -141,14 +146,18 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
     )
 
 
+def _words(label: str) -> set[str]:
+    return set(re.findall("[a-z]+", label.lower()))
+
+
 def _is_text(rows: list[list[str]], column: int) -> bool:
     """Whether a column holds text, such as bases, and never a number."""
     cells = {row[column] for row in rows if column < len(row)}
     return any(cell.lower() not in MISSING for cell in cells) and not any(map(is_number, cells))
 
 
-def _is_twice_each(cells: list[str]) -> bool:
-    """Whether a row gives one value for each pair of columns, as a row of times does."""
+def _has_one_value_per_pair(cells: list[str]) -> bool:
+    """As a row of times has: each is written twice, or followed by an empty cell."""
     values = list(dropwhile(lambda cell: not is_number(cell), cells))
     return all(
         second in (first, "") for first, second in zip(values[::2], values[1::2], strict=False)
@@ -157,13 +166,13 @@ def _is_twice_each(cells: list[str]) -> bool:
 
 def _check_labels(file: TextFile, line: int, labels: list[str]) -> None:
     """The names are free, but some say that the columns are not pairs of count and size."""
-    if all(map(is_number, labels)) and not _is_twice_each(labels):
+    if all(map(is_number, labels)) and not _has_one_value_per_pair(labels):
         file.warnings["header"] = (
             f"{file.name}, line {line} is taken for the header, though it holds numbers; if it is "
             "a locus, put a header above it"
         )
     for place, label in enumerate(labels):
-        words = set(re.findall("[a-z]+", label.lower()))
+        words = _words(label)
         kind, own, other = ("size", _ALL, _ALLELE) if place % 2 else ("count", _ALLELE, _ALL)
         if words & other and not words & own:
             file.warnings.setdefault(

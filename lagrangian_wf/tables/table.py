@@ -142,7 +142,7 @@ class Table:
             name = max(filter(name.startswith, self._prefixes), key=len, default="")
         return self._kinds.get(name)
 
-    def _likeness(self, cells: list[str]) -> float:
+    def _header_score(self, cells: list[str]) -> float:
         """How many known names the cells give. A whole name counts for more than its start."""
         names = set(map(plain_name, set(cells)))
         whole = names & self._kinds.keys()
@@ -152,7 +152,7 @@ class Table:
     def _find_header(self, delimiters: str) -> tuple[int, str]:
         """The line, and the delimiter, that give the most known names."""
         names = {
-            (index, delimiter): self._likeness(line.split(delimiter, _MAX_COLUMNS))
+            (index, delimiter): self._header_score(line.split(delimiter, _MAX_COLUMNS))
             for index, line in enumerate(self.file.head)
             for delimiter in delimiters
         }

@@ -396,6 +396,7 @@ def test_memory_does_not_grow_with_the_sites(read, kind, monkeypatch):
     [
         ("CHROM,POS,REF,ALT", "2,5,A,T", ("2:5", "2", 5, "T")),
         ("ID,chr,position,allele,gene", "rs1,X,5.0,G,LCT", ("rs1", "X", 5, "G")),
+        ("gene,ID", "LCT,rs1", ("rs1", None, None, None)),
         ("scaffold,pos", "s7,5", ("s7:5", "s7", 5, None)),
         ("ID,contig,pos", "rs1,7,5", ("rs1", "7", 5, None)),
         ("ID,pos", "rs1,5", ("rs1", None, None, None)),
@@ -408,6 +409,22 @@ def test_the_columns_before_the_counts(read, header, lead, described):
     (locus,) = read(f"{header},d1,n1,d2,n2\n" * bool(header) + f"{lead},1,4,3,3\n", **TIMES)
     assert (locus.name, locus.chromosome, locus.position, locus.allele) == described
     assert counts_of([locus]) == COUNTS[:1]
+
+
+@pytest.mark.parametrize(
+    ("labels", "allele"),
+    [("early,,late,", "T"), ("A.REF_CNT,A.DEPTH,B.REF_CNT,B.DEPTH", None)],  # As grenedalf has.
+)
+def test_alt_is_the_allele_unless_the_counts_name_another(read, labels, allele):
+    (locus,) = read(f"CHROM,POS,REF,ALT,{labels}\n2,5,A,T,1,4,3,3\n", **TIMES)
+    assert (locus.name, locus.allele, counts_of([locus])) == ("2:5", allele, COUNTS[:1])
+
+
+def test_files_with_other_names_for_their_samples_are_warned_of(read):
+    read(f"#chr pos ref a b\n{SYNC}", **TIMES)
+    Path("more").write_text(f"#chr pos ref a c\n{SYNC}")
+    with pytest.warns(UserWarning, match="data and more name their samples differently"):
+        lwf.read_counts(["data", "more"], **TIMES)
 
 
 def test_a_long_table_may_place_its_loci(read):

@@ -68,7 +68,10 @@ def test_calls(site, expected):
 
 
 @pytest.mark.parametrize("convert", [str, as_bcf])
-def test_random_sites_agree_with_htslib(convert):
+@pytest.mark.parametrize("is_cell_by_cell", [False, True])
+def test_random_sites_agree_with_htslib(convert, is_cell_by_cell, monkeypatch):
+    if is_cell_by_cell:
+        monkeypatch.setattr("lagrangian_wf.readers.vcf_fields._simple_calls", lambda *_: None)
     rng, names = np.random.default_rng(1), [f"s{i}" for i in range(30)]
 
     def cell():
@@ -88,10 +91,59 @@ def test_random_sites_agree_with_htslib(convert):
     assert pairs(lwf.read_counts(path, generations=range(30), field="AD", pool=9)) == reads
 
 
+def test_a_cell_too_many_does_not_make_up_for_one_too_few():
+    long, short, good = lwf.read_counts(
+        write("T GT 0 1 0 1 1", "T GT 0 1 0", "T GT 1 1 0 0"), **DATED
+    )
+    assert ("for 5 samples" in long.error, "for 3 samples" in short.error) == (True, True)
+    assert pairs([good]) == [[(1, 1), (1, 1), (0, 1), (0, 1)]]
+
+
+@pytest.mark.parametrize("convert", [str, as_bcf])
+def test_a_call_of_alt_where_there_is_none(convert):
+    (locus,) = lwf.read_counts(convert(write(". GT 0/0 0/1 0/0 0/0")), **DATED)
+    assert "a call is of allele 1, which ALT does not list" in locus.error
+
+
+@pytest.mark.parametrize("convert", [str, as_bcf])
+@pytest.mark.parametrize(
+    ("field", "cell", "warning", "error"),
+    [
+        ("PL", "./1:1,2:9,0,9", "", ""),
+        ("PL", "0/0/1:1,2:9,0,9,9", "", ""),
+        ("PL", ".:1,2:9,0,9", "", ""),
+        ("PL", "./.", "", ""),
+        ("AD", "0/0:0,0", "", ""),
+        ("PL", "0/0:2,.:.", "sample 'b' has a call but no PL", ""),  # From bcftools merge.
+        ("PL", "0/0:2,.:0,.,.", "sample 'b' has a call but no PL", ""),
+        ("AD", "0/0", "sample 'b' has a call but no AD", ""),
+        ("PL", "1:1,2:9,3,0", "sample 'b' has a haploid call, but its PL is read as diploid", ""),
+        ("PL", "0/1:1,2:9,0,9,9,9,9", "", "sample 'b' has the wrong number"),  # An ALT was removed.
+        ("PL", "0/1:1,2:9,0", "", "sample 'b' has the wrong number"),
+    ],
+)
+def test_a_field_is_compared_with_the_call(convert, field, cell, warning, error):
+    path = convert(write(f"T GT:AD:PL 0/1:3,3:9,0,9 {cell} 1:0,3:9,0 ./."))
+    (locus,) = lwf.read_counts(path, **DATED, field=field, pool=9 if field == "AD" else None)
+    for expected, found in ((warning, locus.warning), (error, locus.error)):
+        assert expected in found
+        assert bool(expected) == bool(found)
+
+
+@pytest.mark.parametrize(
+    ("site", "lost"), [("T GT 0/0 0/1 0/1 1/1", 3), ("T GT:AD 0/1:9,1 . . 0/1:8,92", 2)]
+)
+def test_a_file_cut_within_its_last_cell_is_warned_of(site, lost):
+    path = Path(write(site))
+    path.write_text(path.read_text()[:-lost])
+    with pytest.warns(UserWarning, match="ends in line 8 without a line break"):
+        lwf.read_counts(path, **DATED)
+
+
 def test_reads():
     sites = [
         "T GT:AD 0/1:7,3 ./.:. ./. 0/0:9,.",
-        "T,<*> AD 7,3,1 .,.,. 0,0,4 0,5,0",
+        "T,<*> AD 7,3,1 .,6,. 0,0,4 0,5,0",
         ". AD 1 2 . 4",
     ]
     assert pairs(lwf.read_counts(write(*sites), **DATED, field="AD", pool=20)) == [
