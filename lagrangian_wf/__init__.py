@@ -33,6 +33,7 @@ from lagrangian_wf.readers.driver import read_counts
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Solution, load
 from lagrangian_wf.solving.driver import solve
+from lagrangian_wf.solving.methods import Method, Particles, Spectral
 from lagrangian_wf.spectrum.driver import frequency_spectrum
 from lagrangian_wf.theory.absorption import absorption_time, fixation_probability
 from lagrangian_wf.theory.kimura import neutral_series
@@ -51,10 +52,12 @@ __all__ = [
     "Force",
     "Layout",
     "Mesh",
+    "Method",
     "Migration",
     "Mutation",
     "NewtonSolver",
     "NonlinearSystem",
+    "Particles",
     "Population",
     "PressureFixation",
     "Reconstructor",
@@ -63,6 +66,7 @@ __all__ = [
     "SmoothReconstructor",
     "Solution",
     "Solver",
+    "Spectral",
     "State",
     "Steps",
     "Term",

@@ -196,3 +196,13 @@ def subclassable(cls: Class) -> Class:
     ):
         setattr(cls, name, method)
     return cls
+
+
+def copy_with(original: Any, **changes: object) -> Any:
+    """A copy and not a new instance, since a subclass may have an `__init__` of its own."""
+    changed = object.__new__(type(original))
+    held: Any = object.__getstate__(original)  # `copy.copy` would keep only the fields of attrs.
+    for attributes in (*(held if isinstance(held, tuple) else [held]), changes):
+        for name, value in (attributes or {}).items():
+            object.__setattr__(changed, name, value)
+    return changed

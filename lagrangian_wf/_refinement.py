@@ -9,6 +9,7 @@ import numpy as np
 
 from lagrangian_wf._base import ConvergenceError
 from lagrangian_wf._messages import Message, message_of
+from lagrangian_wf._progress import progress_bar
 
 Result = TypeVar("Result")
 
@@ -29,9 +30,13 @@ def refine(
     errors: list[float] = []
     reason = "there is no finer resolution"
     try:
-        with np.errstate(over="ignore", invalid="ignore"):  # Too coarse a run can be unstable.
+        with (
+            np.errstate(over="ignore", invalid="ignore"),  # Too coarse a run can be unstable.
+            progress_bar(max(-math.log10(tolerance), 1), "{n:.1f} of {total:.1f} digits") as report,
+        ):
             for result, error in runs:
                 errors.append(error if error >= 0 else math.inf)
+                report(-math.log10(min(max(min(errors), tolerance), 1)))
                 if len(errors) >= agreements and max(errors[-agreements:]) <= tolerance:
                     return result, max(errors[-agreements:])
                 is_stuck = len(errors) > _PATIENCE and min(errors[-_PATIENCE:]) > min(errors)
@@ -43,7 +48,7 @@ def refine(
     closest = min((error for error in errors if tolerance < error < math.inf), default=None)
     if closest is None:
         raise ConvergenceError(reason)
-    text = "its error is still {error:.1g} or more, and {reason}"
+    text = "the error is still {error:.1g} or more, and {reason}"
     raise ConvergenceError(Message(text, error=closest, reason=reason))
 
 

@@ -13,7 +13,7 @@ import lagrangian_wf as lwf
 ROOT = Path(lwf.__file__).parent
 # From the bottom up, as in docs/architecture.md. The longest name that fits gives a module's layer.
 LAYERS = [
-    ["_base", "_files", "_messages", "_panels", "_refinement", "_threads", "_version"],
+    ["_base", "_files", "_messages", "_panels", "_progress", "_refinement", "_threads", "_version"],
     ["_workers", "tables"],
     ["model", "results"],
     ["theory"],

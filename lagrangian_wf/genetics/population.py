@@ -27,7 +27,7 @@ from lagrangian_wf.model.held import held_from
 from lagrangian_wf.results.fitting import Initial
 from lagrangian_wf.results.solution import Solution, summaries_of
 from lagrangian_wf.results.summary import NEAR_0, NEAR_1, Margin, no_margin
-from lagrangian_wf.solving.driver import Method, solve_with_margin
+from lagrangian_wf.solving.driver import AnyMethod, solve_with_margin
 from lagrangian_wf.solving.fate import FATES
 from lagrangian_wf.spectrum.driver import frequency_spectrum
 from lagrangian_wf.theory.absorption import absorption_time, fixation_probability
@@ -147,7 +147,7 @@ class Population(Parameters):
         initial: Initial,
         generations: ArrayLike,
         tolerance: float = 1e-5,
-        method: Method = "particles",
+        method: AnyMethod = "particles",
         given: Given | None = None,
     ) -> Solution:
         """The distribution of the frequency of A over time, by the diffusion.
@@ -162,7 +162,7 @@ class Population(Parameters):
             When to report, in increasing order.
         tolerance : float, default 1e-5
             The largest absolute error, as in `lwf.solve`.
-        method : {"particles", "spectral", "auto"}
+        method : {"particles", "spectral", "auto"} or Method
             As in `lwf.solve`. "auto" is the quickest.
         given : {"fixed", "lost", "present", "segregating"}, optional
             As in `lwf.solve`. For its fate, a Demes model keeps its last parameters for ever.
@@ -392,7 +392,7 @@ def _evolve(
     initial: Initial,
     generations: ArrayLike,
     tolerance: float,
-    method: str,
+    method: AnyMethod,
     given: str | None,
     margin: Margin,
 ) -> Solution:
@@ -411,7 +411,7 @@ def evolve_near_the_ends(
     initial: Initial,
     generations: ArrayLike,
     tolerance: float,
-    method: str,
+    method: AnyMethod,
     given: str | None = None,
 ) -> tuple[Solution, Array]:
     """`evolve`, and the chances of being under one copy from each end, to the same tolerance."""

@@ -19,7 +19,7 @@ from lagrangian_wf.results.sampling import MAX_SAMPLE
 from lagrangian_wf.results.solution import Solution, distribution_of, summaries_of
 from lagrangian_wf.results.summary import CHANCES, SAMPLE
 from lagrangian_wf.solving.conditions import CONDITIONS
-from lagrangian_wf.solving.driver import METHODS, Method
+from lagrangian_wf.solving.driver import AnyMethod, checked_method
 
 # Each setting, and what its text stands for.
 SETTINGS: dict[str, Literal["number", "list", "switch", "text"]] = {
@@ -83,9 +83,7 @@ class Run:
     initial: Any
     generations: Any
     tolerance: float = 1e-5
-    method: Method = attrs.field(
-        default="particles", validator=checked(partial(one_of, choices=METHODS))
-    )
+    method: AnyMethod = attrs.field(default="particles", validator=checked(checked_method))
     given: Given | None = attrs.field(
         default=None, validator=checked(partial(one_of, choices=CONDITIONS))
     )

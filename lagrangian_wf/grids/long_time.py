@@ -100,9 +100,7 @@ def slow_change(
             later = end if end - t <= step else t + step
             moved, error = extrapolated_step(chain_at, masses[-1], t, later)
             miss = np.abs(error @ tests).max()
-            if (
-                margin is not None and len(reached) > 4
-            ):  # A kink in time would make the spline ring.
+            if margin is not None and len(reached) > 4:  # A kink would make the spline ring.
                 past = np.linalg.solve(
                     np.vander((np.array(reached[-5:]) - later) / step), masses[-5:] @ tests
                 )
@@ -140,7 +138,7 @@ def _entries(
     for row, weight, t in zip(summaries, weights, times.tolist(), strict=True):
         if distance := margin(t):
             row[[NEAR_0, NEAR_1]] = (weight @ within(distance)).real
-    return list(map(partial(Deferred, keep=False), with_variance(summaries.clip(0, 1)), builds))
+    return list(map(Deferred, with_variance(summaries.clip(0, 1)), builds))
 
 
 def _shares_within(x: Array, margin: float) -> Array:

@@ -27,8 +27,7 @@ from lagrangian_wf.results.fitting import Initial
 from lagrangian_wf.results.solution import Solution
 from lagrangian_wf.results.summary import summary_of
 from lagrangian_wf.results.weighting import weighted
-from lagrangian_wf.solving.driver import LOOSEST, TIGHTEST, assembled
-from lagrangian_wf.solving.problem import Answer, Problem
+from lagrangian_wf.solving.problem import LOOSEST, TIGHTEST, Answer, Problem, assembled
 from lagrangian_wf.solving.rare import first_on_any_grid, rare_laws, smoothed_rows
 
 

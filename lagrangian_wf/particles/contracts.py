@@ -1,7 +1,7 @@
 """What each part promises the others, and the checks that tell a part which line it broke.
 
-The lines stand word for word in the docstrings of the base classes and in the manual. Only a user's
-own parts are checked as they run: the package's are checked by its tests.
+The lines stand word for word in the docstrings of the base classes and in the manual. A part is
+checked as it runs, unless its own class declares `_verified`: that tests hold it to its contract.
 """
 
 from collections import Counter
@@ -28,7 +28,9 @@ ORDER = "The particles stay in [0, 1] and in order, and meet only on an end."
 FREE = "The particles before `free` sit at 0, and those after it at 1."
 FRONTS = "A rule for slices has `fronts`, which says before a step which slices stay at the ends."
 ROOT = "It returns a root of the system, shaped like the guess, or raises `ConvergenceError`."
-LAW = "It returns a `Distribution` with the particles' total mass, and leaves the state as it is."
+DISTRIBUTION = (
+    "It returns a `Distribution` with the particles' total mass, and leaves the state as it is."
+)
 
 _MASS_ERROR = 1e-6  # Of the total. `lwf.testing` holds a part to round-off; this catches a slip.
 _FAR_FROM_ROOT = 0.1  # A further Newton step of this size shows that a solver has not converged.
@@ -43,8 +45,9 @@ def broken(part: object, line: str, detail: str) -> BrokenContract:
     return BrokenContract(f'{type(part).__name__} broke a line of its contract, "{line}": {detail}')
 
 
-def is_users(part: object) -> bool:
-    return not type(part).__module__.startswith("lagrangian_wf.")
+def is_verified(part: object) -> bool:
+    """The declaration is not inherited, since a subclass may change anything."""
+    return bool(vars(type(part)).get("_verified"))
 
 
 def checked_state(
@@ -52,9 +55,9 @@ def checked_state(
 ) -> State:
     """What `call` makes of the `old` state, at a time from `earliest` to `latest`.
 
-    A stepper may carry a particle past an end, for the rule of the ends to put back.
+    A stepper may carry a particle past an end, for the boundary rule to put back.
     """
-    if not is_users(part):
+    if is_verified(part):
         return call()
     new, is_step = _without_writing(part, STATE, call, old), earliest > old.time
     if not isinstance(new, State):
@@ -78,15 +81,17 @@ def checked_state(
     return _with_matching_history(new if is_step else new.absorbed(), old)
 
 
-def checked_law(part: object, call: Callable[[], Distribution], state: State) -> Distribution:
+def checked_distribution(
+    part: object, call: Callable[[], Distribution], state: State
+) -> Distribution:
     """The distribution that `call` reconstructs from `state`."""
-    if not is_users(part):
+    if is_verified(part):
         return call()
-    d, total = _without_writing(part, LAW, call, state), state.masses.sum()
+    d, total = _without_writing(part, DISTRIBUTION, call, state), state.masses.sum()
     if not isinstance(d, Distribution):
-        raise broken(part, LAW, f"at t = {state.time:g} it returned {show(d)}")
+        raise broken(part, DISTRIBUTION, f"at t = {state.time:g} it returned {show(d)}")
     if not abs(d.mass - total) <= _MASS_ERROR * abs(total):
-        raise broken(part, LAW, f"at t = {state.time:g}, it holds {d.mass} of {total}")
+        raise broken(part, DISTRIBUTION, f"at t = {state.time:g}, it holds {d.mass} of {total}")
     return d
 
 
@@ -94,7 +99,7 @@ def checked_root(
     newton: NewtonSolver, system: NonlinearSystem, guess: Array, work: Counter[str]
 ) -> Array:
     """What `newton` makes of a step's equations, whose unknowns are the free positions."""
-    if not is_users(newton):
+    if is_verified(newton):
         return newton.solve(system, guess, work)
     root = newton.solve(system, guess.copy(), work)
     if not isinstance(root, np.ndarray) or root.shape != guess.shape:

@@ -43,6 +43,8 @@ class ConvexSplitting(TimeStepper):
     array([0.5])
     """
 
+    _verified = True
+
     def advance(
         self, state: State, time: float, energy: EnergyFunctional, fixation: FixationManager
     ) -> State:

@@ -43,6 +43,7 @@ class FixationManager:
     <State at t = 0: 245 free particles, 3 at 0 and 3 at 1>
     """
 
+    _verified = True
     layout: ClassVar[Layout] = Layout.NODES
     # Below the lower limit, the distance from 1 has no digits left.
     threshold: float = attrs.field(

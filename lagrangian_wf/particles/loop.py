@@ -11,6 +11,7 @@ import numpy as np
 
 from lagrangian_wf._base import ConvergenceError
 from lagrangian_wf._messages import Message, Time
+from lagrangian_wf._progress import progress_bar
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import Timeline, just_before, timeline
 from lagrangian_wf.particles.adaptive.constants import STALL_WINDOW
@@ -21,14 +22,14 @@ from lagrangian_wf.particles.adaptive.start import sliced
 from lagrangian_wf.particles.contracts import (
     ORDER,
     broken,
-    checked_law,
+    checked_distribution,
     checked_state,
-    is_users,
+    is_verified,
     order_fault,
 )
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.mesh import Mesh
-from lagrangian_wf.particles.outputs import Outputs, progress_bar
+from lagrangian_wf.particles.outputs import Outputs
 from lagrangian_wf.particles.reconstruction import Reconstructor
 from lagrangian_wf.particles.state import History, State
 from lagrangian_wf.particles.stepper import TimeStepper
@@ -59,20 +60,20 @@ class Step(NamedTuple):
     moved: State
     """As the stepper left it."""
     after: State
-    """After the rule for the ends."""
+    """After the boundary rule."""
 
 
 def first_state(parts: Parts, mesh: Mesh) -> State:
-    """The mesh as a state, with the rule for the ends applied. Its `source` becomes its history."""
+    """The mesh as a state, with the boundary rule applied. Its `source` becomes its history."""
     state = State.at(mesh.time, mesh.positions, mesh.masses)
     if mesh.source is not None:
         rows = np.array([mesh.positions, np.full(len(mesh.positions), mesh.source)])
         state = attrs.evolve(state, smooth_since=0.0, history=History((mesh.time, 0.0), rows))
-    return _with_ends_applied(parts, state)
+    return _with_ends_applied(parts, state, parts.energy)
 
 
 class Loop:
-    """Remeshes, steps and applies the rule for the ends, and lands on every event of the model.
+    """Remeshes, steps and applies the boundary rule, and lands on every event of the model.
 
     What can be refused is refused when it is built, before the first step.
     """
@@ -103,7 +104,7 @@ class Loop:
 
     def steps(self, progress: bool = False) -> Iterator[Step]:
         state, stall = self.first, _StallCheck(self.first)
-        with progress_bar(self.times[-1], progress) as report:
+        with progress_bar(self.times[-1], wanted=progress) as report:
             for stop in self.stops:
                 while state.time < stop:
                     if state.due <= state.time:
@@ -128,18 +129,19 @@ class Loop:
             outputs.record(before, after)
         return outputs.entries
 
-    def dense_output(self, state: State, time: float) -> State:
+    def dense_output(self, state: State, time: float, energy: EnergyFunctional) -> State:
         """The state at a `time` that the next step passes over. The run does not go on from it."""
         stepper, fixation = self.parts.stepper, self.parts.fixation
-        if time == state.time or fixation.is_settled(state, time, self.energy):
+        if time == state.time or fixation.is_settled(state, time, energy):
             return attrs.evolve(state, time=time)
-        advance = partial(stepper.advance, state, time, self.energy, fixation)
-        return _with_ends_applied(self.parts, checked_state(stepper, advance, state, time, time))
+        advance = partial(stepper.advance, state, time, energy, fixation)
+        moved = checked_state(stepper, advance, state, time, time)
+        return _with_ends_applied(self.parts, moved, energy)
 
-    def distribution_at(self, state: State, time: float) -> Distribution:
-        state, reconstructor = self.dense_output(state, time), self.parts.reconstructor
-        reconstruct = partial(reconstructor.reconstruct, state, self.energy, self.parts.fixation)
-        return checked_law(reconstructor, reconstruct, state)
+    def distribution_at(self, state: State, time: float, energy: EnergyFunctional) -> Distribution:
+        state, reconstructor = self.dense_output(state, time, energy), self.parts.reconstructor
+        reconstruct = partial(reconstructor.reconstruct, state, energy, self.parts.fixation)
+        return checked_distribution(reconstructor, reconstruct, state)
 
     def _step(self, state: State, limit: float) -> Step:
         stepper, fixation, remesher = self.parts.stepper, self.parts.fixation, self.parts.remesher
@@ -154,7 +156,7 @@ class Loop:
             step = partial(stepper.take_step, state, limit, self.energy, fixation)
             moved = checked_state(stepper, step, state, math.nextafter(t, math.inf), limit)
             state.work["steps"] += 1
-        return Step(state, moved, _with_ends_applied(self.parts, moved))
+        return Step(state, moved, _with_ends_applied(self.parts, moved, self.energy))
 
     def _restart(self, state: State) -> State:
         """The state to go on from after a large jump, which makes the history useless.
@@ -170,10 +172,10 @@ class Loop:
         return attrs.evolve(first_state(self.parts, mesh), work=state.work)
 
 
-def _with_ends_applied(parts: Parts, state: State) -> State:
-    apply = partial(parts.fixation.apply, state, parts.energy)
+def _with_ends_applied(parts: Parts, state: State, energy: EnergyFunctional) -> State:
+    apply = partial(parts.fixation.apply, state, energy)
     state = checked_state(parts.fixation, apply, state, state.time, state.time)
-    if is_users(parts.stepper) and (fault := order_fault(state.positions)):
+    if not is_verified(parts.stepper) and (fault := order_fault(state.positions)):
         raise broken(parts.stepper, ORDER, f"at t = {state.time:g}, {fault}")
     return state
 

@@ -72,6 +72,7 @@ class NewtonSolver:
     NewtonSolver(tolerance=1e-09, max_iterations=500)
     """
 
+    _verified = True
     tolerance: float = attrs.field(default=1e-6, validator=checked(positive))
     max_iterations: int = attrs.field(
         default=500, validator=checked(partial(count, low=1, high=10**9))

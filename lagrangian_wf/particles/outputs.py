@@ -1,19 +1,18 @@
-"""Observers of a run: the results at the output times, and the progress bar."""
+"""`Outputs`: the results of a run at its output times."""
 
-import sys
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache, partial
 
 import attrs
 import numpy as np
-from tqdm import tqdm
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.model.energy import EnergyFunctional
-from lagrangian_wf.model.timeline import just_before, signal
+from lagrangian_wf.model.tabulated import Tabulated
+from lagrangian_wf.model.timeline import just_before
+from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.particles.state import State
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Deferred, Entry
@@ -22,27 +21,29 @@ from lagrangian_wf.results.summary import FIXED, LOST, Margin, consistent, summa
 FEW_OUTPUTS = 50  # Up to this many outputs, a step to each costs no more than the run itself.
 _STENCIL = 5  # Times to interpolate through. More would only amplify the noise of fixation.
 _INTERPOLATION_ERROR = 10.0  # It may be this / N^2, where that of N particles is about 5 / N^2.
-_QUIET_SECONDS = 2  # A shorter run shows no bar.
+_TABLE_GAPS = 8  # Between particles, from one frequency in a table of the model to the next.
+
+At = Callable[[State, float, EnergyFunctional], Distribution]
 
 
 class Outputs:
     """Collects a result for each of `times`, as the steps pass them.
 
-    `at(state, time)` gives the distribution by dense output. With a `margin` the results are
-    deferred: only their summaries are kept, and under a multistep method those are interpolated
-    between the steps.
+    `at(state, time, energy)` gives the distribution by dense output. With a `margin` the results
+    are deferred: only their summaries are kept, and under a multistep method those are
+    interpolated between the steps.
     """
 
     def __init__(
         self,
         times: list[float],
         energy: EnergyFunctional,
-        at: Callable[[State, float], Distribution],
+        at: At,
         jumps: set[float],
         margin: Margin | None,
     ) -> None:
         self.times, self.energy, self.at, self.jumps = times, energy, at, jumps
-        self.margin = margin
+        self.margin, self._is_stepwise = margin, margin is not None and energy.is_stepwise()
         self.entries: list[Entry] = []
         self._flowing = [False, False]
         self._recent: deque[tuple[float, Callable[[], Array]]] = deque(maxlen=_STENCIL)
@@ -51,7 +52,9 @@ class Outputs:
         """Take the outputs up to the end of this step."""
         due = self.times[len(self.entries) : bisect_right(self.times, after.time)]
         if self.margin is None:
-            self.entries += [self.at(after if t == after.time else before, t) for t in due]
+            self.entries += [
+                self.at(after if t == after.time else before, t, self.energy) for t in due
+            ]
             return
         # A jump leaves a kink, and a point mass vanishes the moment that inflow begins.
         flowing = [rate > 0 for rate in self.energy.inflow(just_before(after.time))]
@@ -64,7 +67,7 @@ class Outputs:
             return
         last = attrs.evolve(after, history=None)  # Lighter to keep.
         sources = [last if t == after.time else before for t in due]
-        if len(self._recent) == _STENCIL and len(due) > 2:
+        if interpolates := len(self._recent) == _STENCIL and len(due) > 2:
             summaries, error = self._interpolated(before.smooth_since, due)
             if error > _INTERPOLATION_ERROR / len(after.masses) ** 2:  # Halve the step for it.
                 middle, end = (before.time + after.time) / 2, self._recent.pop()
@@ -72,14 +75,16 @@ class Outputs:
                 summaries, _ = self._interpolated(before.smooth_since, due)
         else:
             summaries = np.array(list(map(self._summary, sources, due)))
-        build = partial(self._build, before.time, signal(self.energy, before.time))
+        models = self._tabulated(after, due, interpolates)
         self.entries += [
-            Deferred(summary, partial(build, source, t), keep=True)
-            for summary, source, t in zip(summaries, sources, due, strict=True)
+            Deferred(summary, partial(_built, self.at, source, t, model))
+            for summary, source, t, model in zip(summaries, sources, due, models, strict=True)
         ]
 
     def _summary(self, state: State, time: float) -> Array:
-        return summary_of(self.at(state, time), self.margin(time) if self.margin else 0.0)
+        return summary_of(
+            self.at(state, time, self.energy), self.margin(time) if self.margin else 0.0
+        )
 
     def _interpolated(self, smooth_since: float, due: list[float]) -> tuple[Array, float]:
         """The summaries at those times, and about their error: what the oldest time adds."""
@@ -96,22 +101,17 @@ class Outputs:
         rows[:, ends] = rows[:, ends].clip(*np.sort(step[:, ends], axis=0))
         return consistent(rows), float(spread * np.abs(series[0]).max())
 
-    def _build(self, then: float, model_then: Array, state: State, time: float) -> Distribution:
-        if not np.array_equal(signal(self.energy, then), model_then):
-            raise ValueError(
-                "energy has changed since it was solved, as a lambda does with its loop variable, "
-                f"and with over {FEW_OUTPUTS} times a distribution is built on first use; bind the "
-                "value (lambda t, g=g: ...), or call list(solution) right after the solve"
-            )
-        return self.at(state, time)
+    def _tabulated(self, state: State, due: list[float], is_smooth: bool) -> list[Tabulated]:
+        """The model for each of the times `due`. Where it `is_smooth`, they share one table."""
+        x = np.union1d(PROBES, state.positions[state.free][::_TABLE_GAPS])
+        x = x[np.append(np.diff(x) > 1e-10, True)]  # Nearer together, differences are round-off.
+        if self._is_stepwise:
+            return [Tabulated.of(self.energy, due[-1:], x)] * len(due)
+        if not is_smooth:
+            return [Tabulated.of(self.energy, [t], x) for t in due]
+        times = sorted({due[i * (len(due) - 1) // 3] for i in range(4)})
+        return [Tabulated.of(self.energy, times, x)] * len(due)
 
 
-@contextmanager
-def progress_bar(until: float, wanted: bool) -> Iterator[Callable[[float], object]]:
-    """A function to tell the time to, which shows a long run's progress on a terminal."""
-    if not (wanted and sys.stderr and sys.stderr.isatty()):
-        yield lambda _: None
-        return
-    layout = "{percentage:3.0f}%|{bar}| t = {n:.3g} of {total:.3g} [{elapsed}]"
-    with tqdm(total=until, delay=_QUIET_SECONDS, leave=False, bar_format=layout) as bar:
-        yield lambda time: bar.update(min(time, until * (1 - 1e-12)) - bar.n)
+def _built(at: At, state: State, time: float, model: Tabulated) -> Distribution:
+    return at(state, time, model.at(time))

@@ -33,6 +33,7 @@ class Reconstructor:
     <Distribution: lost 0.125, fixed 0.125, mean 0.5>
     """
 
+    _verified = True
     layout: ClassVar[Layout] = Layout.NODES
 
     def reconstruct(

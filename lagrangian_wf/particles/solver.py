@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import attrs
 from numpy.typing import ArrayLike
 
-from lagrangian_wf._base import output_times, positive, show, subclassable
+from lagrangian_wf._base import copy_with, output_times, positive, show, subclassable
 from lagrangian_wf._messages import invalid
 from lagrangian_wf.model.energy import EnergyFunctional, Term, as_energy
 from lagrangian_wf.model.timeline import just_before
@@ -25,7 +25,7 @@ from lagrangian_wf.particles.adaptive.implicit import ImplicitStepper, with_fron
 from lagrangian_wf.particles.adaptive.reconstruction import SmoothReconstructor
 from lagrangian_wf.particles.adaptive.remeshing import Remesher
 from lagrangian_wf.particles.adaptive.start import LastingSlices, first_mesh, pinned
-from lagrangian_wf.particles.contracts import is_users
+from lagrangian_wf.particles.contracts import is_verified
 from lagrangian_wf.particles.fixation import FixationManager
 from lagrangian_wf.particles.loop import Loop, first_state
 from lagrangian_wf.particles.mesh import Mesh
@@ -67,7 +67,7 @@ class Solver:
     stepper : TimeStepper
         Moves the particles.
     fixation : FixationManager, optional
-        The rule for the ends. By default, the one that goes with the stepper's `layout`.
+        The boundary rule. By default, the one that goes with the stepper's `layout`.
     reconstructor : Reconstructor, optional
         Turns particles into a `Distribution`, with the same default.
     remesher : Remesher, optional
@@ -153,7 +153,9 @@ class Solver:
             threshold = min(max(THRESHOLD_SCALE / particles**2, MIN_THRESHOLD), MAX_THRESHOLD)
             parts = {"remesher": remesher, "fixation": PressureFixation(threshold), **parts}
         if "newton" in parts:
-            parts["stepper"] = _with_newton(parts["stepper"], parts.pop("newton"))
+            if not isinstance(newton := parts.pop("newton"), NewtonSolver):
+                raise TypeError(invalid("newton", newton, "give a NewtonSolver()"))
+            parts["stepper"] = copy_with(parts["stepper"], newton=newton)
         return cls(energy, **parts, particles=particles)
 
     def run(self, mesh: Mesh | Initial, times: ArrayLike, progress: bool = True) -> Solution:
@@ -162,7 +164,7 @@ class Solver:
         Parameters
         ----------
         mesh : Mesh, or any `initial` of `lwf.solve`
-            The particles to start from, or the law at time 0 to cut them from.
+            The particles to start from, or the distribution at time 0 to cut them from.
         times : float or list of float
             In 4N generations, in increasing order.
         progress : bool
@@ -188,9 +190,9 @@ class Solver:
         if later := wanted[len(entries) :]:
             loop = self._loop(mesh, later)
             is_long = len(later) > FEW_OUTPUTS and isinstance(self.stepper, BDF)
-            # A user's part may have changed by the time that a deferred result is built.
+            # Any other part may have changed by the time that a deferred result is built.
             parts = self.stepper, self.stepper.newton, self.fixation, self.reconstructor
-            defers = is_long and not any(map(is_users, parts)) and _has_mass_one(loop.first)
+            defers = is_long and all(map(is_verified, parts)) and _has_mass_one(loop.first)
             entries += map(
                 _matching_its_summary, loop.entries(no_margin if defers else None, progress)
             )
@@ -216,7 +218,7 @@ class Solver:
         for time in loop.times:
             while after.time < time:
                 before, _, after = next(steps)
-            yield after if time == after.time else loop.dense_output(before, time)
+            yield after if time == after.time else loop.dense_output(before, time, self.energy)
 
     def steps(self, mesh: Mesh | Initial, until: float) -> Iterator[State]:
         """The state after each step, from a start as `run` takes it up to exactly `until`.
@@ -307,7 +309,7 @@ class Solver:
             mesh = first_mesh(as_distribution(mesh), self.energy, remesher, soonest)
             if self.stepper.layout is Layout.NODES:
                 mesh = pinned(mesh, self.energy.inflow(0.0))
-        elif is_users(mesh):  # Its own `__init__` may have skipped the checks.
+        elif type(mesh) is not Mesh:  # Its own `__init__` may have skipped the checks.
             mesh = Mesh(mesh.positions, mesh.masses, mesh.time, source=mesh.source)
         return first_state(self, mesh)
 
@@ -342,18 +344,6 @@ def _or_one_for(layout: Layout, name: str) -> str:
     return f", give a {type(usual[layout]).__name__} or a subclass of it" if usual else ""
 
 
-def _with_newton(stepper: TimeStepper, newton: NewtonSolver) -> TimeStepper:
-    """A copy, and not a new instance, since a subclass may have an `__init__` of its own."""
-    if not isinstance(newton, NewtonSolver):
-        raise TypeError(invalid("newton", newton, "give a NewtonSolver()"))
-    changed = object.__new__(type(stepper))
-    held: Any = object.__getstate__(stepper)  # `copy.copy` would keep only the fields of attrs.
-    for attributes in (*(held if isinstance(held, tuple) else [held]), {"newton": newton}):
-        for name, value in (attributes or {}).items():
-            object.__setattr__(changed, name, value)
-    return changed
-
-
 def _has_mass_one(state: State) -> bool:
     """A summary speaks of probabilities, and a `Mesh` may have any mass."""
     return bool(abs(state.masses.sum() - 1) < 1e-9)
@@ -362,7 +352,7 @@ def _has_mass_one(state: State) -> bool:
 def _matching_its_summary(entry: Entry) -> Entry:
     if isinstance(entry, Distribution):
         return entry
-    return Deferred(entry.summary, partial(_corrected, entry), keep=True)
+    return Deferred(entry.summary, partial(_corrected, entry))
 
 
 def _corrected(entry: Deferred) -> Distribution:

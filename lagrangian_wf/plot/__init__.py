@@ -5,11 +5,13 @@ from lagrangian_wf.plot.curves import history
 from lagrangian_wf.plot.genome import scan
 from lagrangian_wf.plot.heatmap import evolution
 from lagrangian_wf.plot.likelihood import profile, surface
+from lagrangian_wf.plot.orders import convergence
 from lagrangian_wf.plot.particles import energy, paths
 from lagrangian_wf.plot.sites import spectrum
 from lagrangian_wf.plot.snapshot import distribution
 
 __all__ = [
+    "convergence",
     "distribution",
     "energy",
     "evolution",

@@ -17,35 +17,25 @@ from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.summary import COLUMNS, summary_of
 
 
+@attrs.frozen(eq=False)
 class Deferred:
-    """A distribution whose summary is known, and which is built on use.
+    """A distribution whose summary is known, and which is built on use, so that it takes no room.
 
-    With `keep` it is built once. That is for a `build` that reads the user's model, which may
-    change afterwards. Any other is built anew each time, so that many of them take no memory.
+    `build` holds all that it needs as numbers. It does not read the model again.
     """
 
-    __slots__ = ("_build", "_built", "keep", "summary")
-
-    def __init__(self, summary: Array, build: Callable[[], Distribution], keep: bool) -> None:
-        self.summary, self._build, self.keep = summary, build, keep
-        self._built: Distribution | None = None
-
-    def build(self, remember: bool = False) -> Distribution:
-        distribution = self._built or self._build()
-        if remember and self.keep:
-            self._built = distribution
-        return distribution
+    summary: Array
+    build: Callable[[], Distribution]
 
     def __reduce__(self) -> Any:
-        # What builds it may hold a user's lambda, which another process cannot receive.
-        return attrs.evolve, (self.build(),)
+        return attrs.evolve, (self.build(),)  # `build` may be a closure, which cannot be pickled.
 
 
 Entry: TypeAlias = Distribution | Deferred
 
 
-def distribution_of(entry: Entry, remember: bool = False) -> Distribution:
-    return entry.build(remember) if isinstance(entry, Deferred) else entry
+def distribution_of(entry: Entry) -> Distribution:
+    return entry.build() if isinstance(entry, Deferred) else entry
 
 
 def summaries_of(entries: Iterable[Entry], margins: Iterable[float]) -> Array:
@@ -97,6 +87,9 @@ class Solution:
     model: dict[str, Any] = attrs.field(factory=dict, kw_only=True)
     units: str = attrs.field(default="4N generations", kw_only=True)
     version: str = attrs.field(default=__version__, kw_only=True)
+    _last_read: list[tuple[Entry, Distribution] | None] = attrs.field(
+        factory=lambda: [None], init=False
+    )
 
     @property
     def given(self) -> str | None:
@@ -164,7 +157,10 @@ class Solution:
                 f"index is {show(index)}; give a position among the {len(self)} times, "
                 "such as 0 for the first or -1 for the last"
             ) from None
-        return distribution_of(entry, remember=True)
+        # A loop may well ask for the same one again and again.
+        if (last := self._last_read[0]) is None or last[0] is not entry:
+            last = self._last_read[0] = entry, distribution_of(entry)
+        return last[1]
 
     def __repr__(self) -> str:
         error = "" if self.error_estimate is None else f"; error about {self.error_estimate:.1g}"

@@ -2,21 +2,20 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
-from lagrangian_wf._messages import Message, Name
 from lagrangian_wf._refinement import refine
 from lagrangian_wf.grids.chebyshev import Grid, grid_of
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.expansion import Expansion, Laws, expansion_of
 from lagrangian_wf.grids.exponential import Budget
-from lagrangian_wf.grids.resolution import MAX_TIME
+from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Deferred, Entry
@@ -26,8 +25,6 @@ from lagrangian_wf.solving.unresolved import unresolved_error
 
 _CDF_SLACK = 10  # The distribution function is held to this many times the tolerance.
 _BLOCK = 256  # Times whose laws are in memory at once.
-
-Fallback = Callable[[], Answer | None]
 
 
 class Rows(NamedTuple):
@@ -53,29 +50,25 @@ class Rows(NamedTuple):
             return laws.normalised(), self.logs[block] + np.log(laws.totals())
 
 
-def by_collocation(problem: Problem, budget: Budget) -> Answer:
-    try:
-        solvers = problem.coefficients.solvers(grids_for(problem), problem.tolerance, budget)
-        return agreed_laws(problem, (_rows(problem, solver) for solver in solvers), budget)
-    except ConvergenceError as error:
-        text = "the spectral method cannot reach the {tolerance} {value:g}: {reason}. Use {other}"
-        other = Name("method", "'auto'")
-        raise ConvergenceError(
-            Message(text, value=problem.tolerance, reason=str(error), other=other)
-        ) from None
+def by_collocation(problem: Problem, seconds: float = 10.0) -> Answer:
+    """It raises rather than do more than so many `seconds` of counted work."""
+    if problem.until > MAX_TIME:
+        raise ConvergenceError(f"round-off builds up beyond t = {MAX_TIME:g}")
+    coefficients, budget = problem.coefficients, Budget(seconds)
+    grids = coefficients.grids(fewest_points(problem), problem.tolerance)
+    solvers = coefficients.solvers(grids, problem.tolerance, budget)
+    return agreed_distributions(problem, (_rows(problem, solver) for solver in solvers), budget)
 
 
-def spectral_fallback(problem: Problem) -> Fallback:
-    """A call that gives the spectral answer or None. A failure takes seconds, so it tries once."""
-
-    @cache
-    def attempt() -> Answer | None:
-        try:
-            return None if problem.weighted else by_collocation(problem, Budget())
-        except ConvergenceError:
-            return None
-
-    return attempt
+def on_one_grid(problem: Problem, grid: Grid) -> Answer:
+    """With no check, and with time steps whose error is near round-off."""
+    rows = _rows(problem, Collocation(problem.energy, problem.events, grid, 1e-10, Budget(60.0)))
+    entries: list[Entry] = [
+        _distribution(powers, rows, index)
+        for powers, block in _groups(problem)
+        for index in range(block.start, block.stop)
+    ]
+    return Answer(entries, ["spectral"] * len(entries), math.nan, Counter(points=grid.points))
 
 
 def _rows(problem: Problem, solver: Collocation) -> Rows:
@@ -83,37 +76,30 @@ def _rows(problem: Problem, solver: Collocation) -> Rows:
     return Rows(solver.grid, rows)
 
 
-def grids_for(problem: Problem) -> list[Grid]:
-    """The grids that could hold both the chances of a sample and the law itself."""
-    if problem.until > MAX_TIME:
-        raise ConvergenceError(f"round-off builds up beyond t = {MAX_TIME:g}")
-    coefficients, tolerance = problem.coefficients, problem.tolerance
-    fewest = max(
-        coefficients.points_for_layers(SAMPLE, problem.times, tolerance),
-        points_for_law(problem, problem.times),
-    )
-    return coefficients.grids(fewest, tolerance)
+def fewest_points(problem: Problem, coefficients: CoefficientSamples | None = None) -> float:
+    """Those that can hold both the chances of a sample and the density itself."""
+    coefficients = coefficients or problem.coefficients
+    for_samples = coefficients.points_for_layers(SAMPLE, problem.times, problem.tolerance)
+    return max(for_samples, points_for_density(problem, problem.times))
 
 
-def points_for_law(problem: Problem, times: Array) -> float:
+def points_for_density(problem: Problem, times: Array) -> float:
     """The series of a distribution of width w has terms of exp(-k^2 w)."""
     d = problem.initial
     width = 0.0
-    if len(d.cells.masses) > 1:
+    if problem.starts_from_a_density:
         width = d.variance / (2 * d.mean * (1 - d.mean) + np.finfo(float).tiny)
     narrowest = problem.coefficients.narrowest_distribution(width, times)
     return math.sqrt(-math.log(min(problem.tolerance, 1e-3)) / narrowest)
 
 
-def agreed_laws(problem: Problem, candidates: Iterable[Rows], budget: Budget) -> Answer:
+def agreed_distributions(problem: Problem, candidates: Iterable[Rows], budget: Budget) -> Answer:
     """The laws of the first candidate that agrees with the one before."""
     groups = list(_groups(problem))
 
     def compared() -> Iterator[tuple[tuple[Rows, list[Entry]], float]]:
         for coarse, fine in pairwise(candidates):
-            if (
-                coarse.grid.points == fine.grid.points
-            ):  # The series must be cut at another place too.
+            if coarse.grid.points == fine.grid.points:  # Cut the series at another place too.
                 fewer = grid_of(3 * fine.grid.points // 4)
                 coarse = coarse._replace(
                     grid=fewer, rows=coarse.rows @ fewer.interpolation(fine.grid.nodes)
@@ -167,7 +153,7 @@ def _checked(
         np.abs(np.diff(summaries, axis=0)).sum(axis=0).max(),
         np.abs(np.diff(cdfs, axis=0)).sum(axis=0).max() / _CDF_SLACK,
     )
-    if len(problem.initial.cells.masses) > 1:  # Soon after a density, the error falls only as K^-2.
+    if problem.starts_from_a_density:  # Soon after that, the error falls only as K^-2.
         error *= 2
     error += np.abs(raw.totals() - 1).max()
     if not error <= problem.tolerance:
@@ -177,7 +163,7 @@ def _checked(
     builds = (
         partial(_distribution, expansion.powers, fine, i) for i in range(block.start, block.stop)
     )
-    return list(map(partial(Deferred, keep=False), summaries[-1], builds)), float(error)
+    return list(map(Deferred, summaries[-1], builds)), float(error)
 
 
 def _distribution(powers: tuple[float, float], rows: Rows, index: int) -> Distribution:

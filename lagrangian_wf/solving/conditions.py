@@ -1,8 +1,4 @@
-"""`given=`: which method gives the law at which time, under each condition.
-
-Particles resolve masses down to about 1e-12, and are accurate in absolute terms. So they serve
-while the condition is likely, and grids with a relative accuracy serve once it is rare.
-"""
+"""`given=`: a condition as another model, or as a weight on the distribution at each time."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -10,94 +6,74 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from lagrangian_wf._base import ConvergenceError
-from lagrangian_wf._messages import Message, message_of
+from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._messages import Message, Name, Time
 from lagrangian_wf.results.distribution import Distribution, from_atoms
 from lagrangian_wf.results.solution import distribution_of
-from lagrangian_wf.results.summary import no_margin
-from lagrangian_wf.solving.by_cost import narrow_times
-from lagrangian_wf.solving.by_particles import by_particles
 from lagrangian_wf.solving.fate import FATES, ChangingFate, is_certain, is_time_free, transformed
 from lagrangian_wf.solving.particle_runs import Runs
 from lagrangian_wf.solving.presence import Presence
-from lagrangian_wf.solving.problem import Answer, Problem, interleaved
+from lagrangian_wf.solving.problem import Answer, Problem
 from lagrangian_wf.theory.landscape import End
 
 CONDITIONS = ("fixed", "lost", "present", "segregating", None)
-_LIKELY = 50  # A condition that magnifies no mass by more than this costs particles little.
-_UNRESOLVED = 1e-12  # The mass that particles leave out of a tail.
+UNRESOLVED = 1e-12  # The mass that particles leave out of a tail.
 
 
 class Condition(Protocol):
-    def applied(self, d: Distribution, t: float) -> tuple[Distribution, float]: ...
-    def on_grids(self, problem: Problem) -> Answer: ...
+    def applied(self, d: Distribution, t: float) -> tuple[Distribution, float]:
+        """`d` under the condition, and its rarity: how many times over any mass may now count."""
+
+    def on_grids(self, problem: Problem) -> Answer:
+        """The conditional distributions, by engines that keep a relative accuracy."""
 
 
-def conditioned(
-    problem: Problem, given: str | None, method: str, plainly: Callable[[Problem], Answer]
-) -> tuple[Callable[[], Distribution], Callable[[], Answer]]:
-    """How to get the law at time 0 under the condition, and how to get the later ones."""
-    if given is None:
-        return lambda: problem.initial, lambda: plainly(problem)
+def restated(
+    problem: Problem, given: str | None, solve: Callable[[Problem], Answer]
+) -> tuple[Problem, Condition | None, Callable[[], Distribution]]:
+    """The problem to solve, the condition that is left to apply, and how to get the start."""
     condition: Condition
     if given in FATES:
         end: End = 1 if given == "fixed" else 0
-        if is_time_free(problem.energy):
-            if is_certain(problem.energy, end, 0.0):
-                return lambda: problem.initial, lambda: plainly(problem)
+        if not is_time_free(problem.energy):
+            condition, excluded = ChangingFate(problem, end), [1 - end]
+        elif is_certain(problem.energy, end, 0.0):
+            return problem, None, lambda: problem.initial
+        else:
             pulled, _ = transformed(problem, end)
-            return lambda: _just_inside(pulled.initial, [1 - end]), lambda: plainly(pulled)
-        condition, excluded = ChangingFate(problem, end), [1 - end]
-    else:
-        condition, excluded = Presence(given == "segregating"), [0, 1][: 1 + (given != "present")]
+            return pulled, None, lambda: _just_inside(pulled.initial, [1 - end])
+    elif given:
+        condition = Presence(given == "segregating", solve)
+        excluded = [0, 1] if given == "segregating" else [0]
         _check_possible(problem, condition, given)
+    else:
+        return problem, None, lambda: problem.initial
 
     def at_first() -> Distribution:
         d, rarity = condition.applied(problem.initial, 0.0)
         return d if rarity < 1e300 else _just_inside(d, excluded)
 
-    def later() -> Answer:
-        try:
-            return _shared_out(problem, condition, method)
-        except ConvergenceError as error:
-            text = "the law {given} {condition!r} cannot reach the {tolerance} {value:g}: {reason}"
-            raise ConvergenceError(
-                Message(text, condition=given, value=problem.tolerance, reason=message_of(error))
-            ) from None
-
-    return at_first, later
+    return problem, condition, at_first
 
 
-def _shared_out(problem: Problem, condition: Condition, method: str) -> Answer:
-    if method == "spectral":
-        return condition.on_grids(problem)
-    narrow = narrow_times(problem, 64 if problem.has_many_times else 160)
-    if problem.has_many_times:  # Weighting the particles' law at each would cost more than the run.
-        method = "auto"
-    if method == "auto" and not narrow.any():
-        try:
-            return condition.on_grids(problem)
-        except ConvergenceError:
-            method = "particles"
-    with_weights = attrs.evolve(problem, weighted=lambda d, t: condition.applied(d, t)[0])
-    rarities = _rarities(problem, condition)
-    chosen = (rarities < _LIKELY) & (narrow | (method == "particles"))
-    if chosen.all():
-        return by_particles(with_weights)
-    try:
-        rare = condition.on_grids(problem.at(problem.times[~chosen]))
-    except ConvergenceError:
-        if rarities.max() * _UNRESOLVED > problem.tolerance:
-            raise
-        return by_particles(with_weights)
-    if not chosen.any():
-        return rare
-    return interleaved(chosen, by_particles(with_weights.at(problem.times[chosen])), rare)
+def weighted_by(condition: Condition | None, problem: Problem) -> Problem:
+    """The problem for an engine that is accurate in absolute terms, and so not if it is rare."""
+    if condition is None:
+        return problem
+
+    def weighted(d: Distribution, t: float) -> Distribution:
+        d, rarity = condition.applied(d, t)
+        if not rarity * UNRESOLVED <= problem.tolerance:
+            text = "at {time} the condition is too rare for this method; use {auto}"
+            raise ConvergenceError(Message(text, time=Time(t), auto=Name("method", "'auto'")))
+        return d
+
+    return attrs.evolve(problem, weighted=weighted)
 
 
-def _rarities(problem: Problem, condition: Condition) -> np.ndarray:
-    """How much the condition magnifies the errors of particles at each time, from a rough run."""
-    runs = Runs(problem, no_margin if problem.has_many_times else None)
+def rarities(problem: Problem, condition: Condition) -> Array:
+    """The rarity of the condition at each time, from a rough run of particles."""
+    runs = Runs(problem)
     runs.check_strength()
     entries, times = runs(60).entries, problem.times.tolist()
     # Among many times, some are looked at, and each of the others counts as the next of those.

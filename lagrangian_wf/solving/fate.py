@@ -28,7 +28,7 @@ from lagrangian_wf.model.timescales import crossing_time
 from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.results.distribution import Distribution, from_atoms
 from lagrangian_wf.results.weighting import weighted
-from lagrangian_wf.solving.problem import Answer, Problem
+from lagrangian_wf.solving.problem import Answer, Problem, unweighted
 from lagrangian_wf.solving.rare import first_on_any_grid, rare_laws, smoothed_rows
 from lagrangian_wf.theory.conditioning import GivenFate
 from lagrangian_wf.theory.landscape import MAX_STRENGTH, End
@@ -69,7 +69,7 @@ def transformed(problem: Problem, end: End) -> tuple[Problem, float]:
     pull = GivenFate(problem.energy, end)
     start, log_chance = weighted(problem.initial, pull.log_chance)
     return attrs.evolve(
-        problem, energy=problem.energy + pull, initial=start, weighted=None
+        problem, energy=problem.energy + pull, initial=start, weighted=unweighted
     ), log_chance
 
 
@@ -81,7 +81,6 @@ class ChangingFate:
     end: End
 
     def applied(self, d: Distribution, t: float) -> tuple[Distribution, float]:
-        """The law under the condition, and how many times its own share any mass may now count."""
         log_weight = self.log_chances[t]
         result, log_chance = weighted(d, log_weight)
         reach = np.r_[d.cells.edges[[0, -1]], [0.0] * (d.lost > 0), [1.0] * (d.fixed > 0)]

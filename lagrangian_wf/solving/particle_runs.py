@@ -1,5 +1,6 @@
 """One run at one resolution: particles, and the long-time solver where only leaks are left."""
 
+import math
 from collections import Counter
 from functools import cached_property
 from itertools import pairwise
@@ -16,18 +17,18 @@ from lagrangian_wf.model.energy import EnergyFunctional, Term
 from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.timescales import crossing_time
 from lagrangian_wf.model.velocity import PROBES
-from lagrangian_wf.particles.adaptive.bdf import balanced_stepper
+from lagrangian_wf.particles.adaptive.bdf import BDF, balanced_stepper
 from lagrangian_wf.particles.adaptive.constants import CROSSINGS
-from lagrangian_wf.particles.adaptive.fixation import with_room_at_one
 from lagrangian_wf.particles.adaptive.remeshing import Remesher
 from lagrangian_wf.particles.adaptive.start import first_mesh, sliced
 from lagrangian_wf.particles.loop import Loop
 from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.results.distribution import Distribution
-from lagrangian_wf.results.solution import Deferred, Entry, distribution_of
-from lagrangian_wf.results.summary import SAMPLE, Margin, summary_of
-from lagrangian_wf.solving.problem import Problem
+from lagrangian_wf.results.solution import Deferred, Entry, distribution_of, summaries_of
+from lagrangian_wf.results.summary import summary_of
+from lagrangian_wf.solving.problem import Answer, Problem, unweighted
 
+MAX_PARTICLES = 200_000  # A run then takes about a minute.
 MAX_STRENGTH = 1e8  # Of size * |b'|. A layer at an end is then as thin as the fixation threshold.
 _NODES_PER_PARTICLE = 8  # Makes the long-time solver about as accurate as the particles.
 _SLOW_CHANGE = 4  # A model changes slowly if each rise or fall takes this many crossing times.
@@ -35,7 +36,8 @@ _SLOW_CHANGE = 4  # A model changes slowly if each rise or fall takes this many 
 # runs of particles can miss the same share of that, so the long-time solver takes over early.
 _RARE_INFLOW = 0.1
 _RAMP_GAPS = 4  # A jump in x is spread over about this many gaps between particles.
-_PARTICLE_SECONDS = 8e-8  # What a particle costs in one Newton iteration, on a typical machine.
+# What a Newton iteration costs on a typical machine: for its calls, and for each particle.
+_CALL_SECONDS, _PARTICLE_SECONDS = 1e-4, 8e-8
 _SHARES = np.array([0.01, 0.13, 0.37, 0.61, 0.83, 0.99])  # Of a run: in step with no season.
 
 
@@ -48,54 +50,50 @@ class _Stretch(NamedTuple):
 
 
 class Run(NamedTuple):
+    particles: int
     entries: list[Entry]
     methods: list[str]
+    summaries: Array
+    work: Counter[str]
+    sum_of_step_errors: float
+    """What its steps were allowed, together. Most models soon damp those errors out."""
+
+    def distances(self, other: "Run") -> Array:
+        """The largest difference in the summary, at each time."""
+        return np.abs(self.summaries - other.summaries).max(axis=1)
 
 
 @attrs.define(slots=False)
 class Runs:
-    """All that is the same at every resolution. With a `margin`, the entries are deferred."""
+    """The runs of one problem. It keeps them, so that a second attempt goes on from the first."""
 
     problem: Problem
-    margin: Margin | None
-    work: Counter[str] = attrs.field(factory=Counter)
-    _last: tuple[int, Counter[str]] = attrs.field(init=False)
-    """The particles and the work of the last run."""
+    _done: dict[tuple[int, int], Run] = attrs.field(factory=dict, init=False)
 
-    def seconds_for(self, particles: int) -> float:
-        """About how long a run would take, from the work counted in the last one.
+    def __call__(self, particles: int, steps_as_for: int | None = None) -> Run:
+        """With the time steps that suit so many particles, or the number `steps_as_for`."""
+        key = particles, steps_as_for or particles
+        if key not in self._done:
+            self._done[key] = self._run(*key)
+        return self._done[key]
 
-        The weights are measured, in Newton iterations. The steps grow as N^0.35.
-        """
-        fewer, work = self._last
-        counted = work["newton_iterations"] + work["steps"] + 300 * work["slow_phases"]
-        iterations = counted * (particles / fewer) ** 0.35
-        return float(_PARTICLE_SECONDS * particles * (iterations + 3 * len(self.problem.times)))
+    def answer(self, run: Run) -> Answer:
+        """That of one run, with the work of them all. Its error is left unknown."""
+        work = sum((each.work for each in self._done.values()), Counter(runs=len(self._done)))
+        work["particles"] = run.particles if "particles" in run.methods or work["steps"] else 0
+        return Answer(run.entries, run.methods, math.nan, work)
 
-    def sum_of_step_errors(self) -> float:
-        """What the steps of the last run were allowed, together. Most models soon forget them."""
-        particles, work = self._last
-        stops = len(self.problem.events.jumps)
-        return work["steps"] * balanced_stepper(particles, self.problem.until, stops).tolerance
+    def seconds_with(self, like: Run, *further: int) -> float:
+        """About how long the runs so far take, with `further` ones of so many particles."""
 
-    def carry_a_leak(self) -> bool:
-        """Whether particles are left with rare inflow for longer than before one handover."""
-        energy, until = self.problem.energy, self.problem.until
-        moments = [t for t in (until * _SHARES).tolist() if _leaks(energy, t)]
-        for begin, handover, end, is_steady in self._long_stretches:
-            moments = [t for t in moments if not (begin if is_steady else handover) <= t < end]
-        return until / len(_SHARES) * sum(1 / crossing_time(energy, t) for t in moments) > CROSSINGS
+        def seconds(run: Run, particles: int) -> float:
+            steps, work = (particles / run.particles) ** 0.35, run.work  # They grow as N^0.35.
+            iterations = work["newton_iterations"] + work["steps"] + 300 * work["slow_phases"]
+            iterations = steps * iterations + 3 * len(self.problem.times)
+            return float(iterations * (_CALL_SECONDS + _PARTICLE_SECONDS * particles))
 
-    def round_off_for(self, particles: int) -> float:
-        """A bound on the error from inflow at 1, where more particles need a wider threshold.
-
-        A sample magnifies that distance, and so does selection.
-        """
-        coefficients = self.problem.coefficients
-        strength = (coefficients.sizes * np.abs(coefficients.slopes).max(axis=1)).max()
-        return float(
-            coefficients.ever_leaves(1) * with_room_at_one(0.0, particles) * (SAMPLE + strength)
-        )
+        planned = [seconds(like, count) for count in further if (count, count) not in self._done]
+        return sum(planned) + sum(seconds(run, run.particles) for run in self._done.values())
 
     def check_strength(self) -> None:
         events, energy = self.problem.events, with_ramps(self.problem.energy, self._jumping, 0.1)
@@ -112,9 +110,9 @@ class Runs:
                     Message(text, model=energy, strength=strength, time=Time(t), limit=MAX_STRENGTH)
                 )
 
-    def __call__(self, particles: int) -> Run:
-        earlier = self.work.copy()
-        self.work["runs"] += 1
+    def _run(self, particles: int, steps_as_for: int) -> Run:
+        work, margin = Counter[str](), self.problem.margin if self.problem.has_many_times else None
+        stepper = balanced_stepper(steps_as_for, self.problem.until, len(self.problem.events.jumps))
         energy = with_ramps(self.problem.energy, self._jumping, _RAMP_GAPS / particles)
         times, now = self.problem.times, 0.0
         found: dict[float, tuple[Entry, str]] = {now: (self.problem.initial, "initial")}
@@ -127,7 +125,9 @@ class Runs:
         def move_particles(at: Array) -> None:
             if (at := at[at > now]).size:
                 start = distribution_of(found[now][0])
-                add(at, self._by_particles(energy, start, now, at, particles), "particles")
+                loop = self._loop(energy, stepper, start, now, at, particles)
+                add(at, loop.entries(margin, progress=True), "particles")
+                work.update(loop.first.work)
 
         for begin, handover, end, is_steady in self._long_stretches:
             source, nodes = begin if is_steady else handover, _NODES_PER_PARTICLE * particles
@@ -135,29 +135,31 @@ class Runs:
             late = np.union1d(times[(times > handover) & (times < end)], [end])
             start = distribution_of(found[source][0])
             if is_steady:
-                add(late, long_time(energy, begin, start, late, nodes, self.margin), "long-time")
+                add(late, long_time(energy, begin, start, late, nodes, margin), "long-time")
             else:
                 stops = [handover, *self.problem.events.between(handover, end).extrema, end]
                 add(
                     late,
-                    slow_change(energy, stops, start, late, nodes // 2, self.margin),
+                    slow_change(energy, stops, start, late, nodes // 2, margin),
                     "long-time",
                 )
-            self.work["slow_phases"] += 1
+            work["slow_phases"] += 1
             now = end
         move_particles(times)
-        self._last = particles, self.work - earlier
         entries, methods = zip(*(found[t] for t in times.tolist()), strict=True)
-        return Run(list(map(self._weighted, entries, times.tolist())), list(methods))
+        weighted = list(map(self._weighted, entries, times.tolist()))
+        summaries = summaries_of(weighted, self.problem.margins)
+        allowed = work["steps"] * stepper.tolerance
+        return Run(particles, weighted, list(methods), summaries, work, allowed)
 
     def _weighted(self, entry: Entry, t: float) -> Entry:
-        if (weighted := self.problem.weighted) is None:
+        if (weighted := self.problem.weighted) is unweighted:
             return entry
         d = weighted(distribution_of(entry), t)
         if isinstance(entry, Distribution):
             return d
         summary = summary_of(d, self.problem.margin(t))
-        return Deferred(summary, lambda: weighted(entry.build(), t), entry.keep)
+        return Deferred(summary, lambda: weighted(entry.build(), t))
 
     @cached_property
     def _jumping(self) -> list[Term]:
@@ -196,23 +198,25 @@ class Runs:
                 slow.append(s)
         return sorted(steady + slow)
 
-    def _by_particles(
-        self, energy: EnergyFunctional, start: Distribution, now: float, times: Array, count: int
-    ) -> list[Entry]:
+    def _loop(
+        self,
+        energy: EnergyFunctional,
+        stepper: BDF,
+        start: Distribution,
+        now: float,
+        times: Array,
+        count: int,
+    ) -> Loop:
         events, longest = self.problem.events, float(times[-1])
         if not energy.is_stepwise():  # The long-time solver may not take over.
             moments = np.linspace(now, just_before(longest), 5)
             longest = CROSSINGS * max(crossing_time(energy, t) for t in moments)
-        stepper = balanced_stepper(count, longest, stops=len(events.jumps))
-        solver = Solver.default(energy, count, stepper=stepper)
+        solver = Solver.default(energy, count, stepper=attrs.evolve(stepper, step=longest))
         if now:
             mesh = sliced(start, energy, Remesher(count), now)
         else:
             mesh = first_mesh(start, energy, Remesher(count), min([times[0], *events.jumps[:1]]))
-        loop = Loop(solver, solver.start(mesh), times.tolist(), events)
-        entries = loop.entries(self.margin, progress=True)
-        self.work.update(loop.first.work)
-        return entries
+        return Loop(solver, solver.start(mesh), times.tolist(), events)
 
 
 def _leaks(energy: EnergyFunctional, t: float) -> bool:

@@ -1,14 +1,15 @@
 """`given="present"` and `given="segregating"`: leaving out the point masses at each output time."""
 
 import math
-from contextlib import suppress
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
 from scipy.special import logsumexp
 
-from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._base import Array
+from lagrangian_wf._refinement import first_answer
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.propagator import Propagator
 from lagrangian_wf.grids.resolution import layer_for
@@ -18,8 +19,7 @@ from lagrangian_wf.results.cells import Cells
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import summaries_of
 from lagrangian_wf.results.summary import FIXED
-from lagrangian_wf.solving.by_collocation import Rows, agreed_laws, points_for_law
-from lagrangian_wf.solving.by_cost import by_cost
+from lagrangian_wf.solving.by_collocation import Rows, agreed_distributions, points_for_density
 from lagrangian_wf.solving.fate import transformed
 from lagrangian_wf.solving.problem import Answer, Problem
 from lagrangian_wf.solving.rare import as_rows, rare_laws
@@ -32,9 +32,10 @@ class Presence:
     """The condition that the allele is not lost, and with `segregating` not fixed either."""
 
     segregating: bool
+    solve: Callable[[Problem], Answer]
+    """For the diffusion given fixation, where that is too rare for the grids to resolve."""
 
     def applied(self, d: Distribution, t: float) -> tuple[Distribution, float]:
-        """The law under the condition, and how many times its own share any mass may now count."""
         fixed = 0.0 if self.segregating else d.fixed
         chance = d.cells.masses.sum() + sum(spike.mass for spike in d.spikes) + fixed
         if not chance > 1e-300:
@@ -44,16 +45,22 @@ class Presence:
         return Distribution(fixed=fixed / chance, cells=cells, spikes=(at_0, at_1)), 1 / chance
 
     def on_grids(self, problem: Problem) -> Answer:
-        coefficients, tolerance = problem.coefficients, problem.tolerance
-        if (end := _reach(problem)) < 0.5:
-            # Leaving out what is never reached leaves out its far slower decay too.
-            fewest = math.sqrt(end) * points_for_law(problem, problem.times)
-            layer = layer_for(fewest) if fewest > 64 else math.inf
-            with suppress(ConvergenceError):
-                grids = coefficients.grids(32, tolerance, layer, end, most=256)
-                solvers = coefficients.solvers(grids, tolerance / 10, budget := Budget(3.0))
-                return agreed_laws(problem, map(_Survivors(problem, True), solvers), budget)
-        return rare_laws(problem, coefficients, _Survivors(problem, self.segregating))
+        engines = [partial(self._on_part_of_the_interval, problem)] * (_reach(problem) < 0.5)
+        survivors = _Survivors(problem, self.segregating, self.solve)
+        return first_answer(
+            [*engines, partial(rare_laws, problem, problem.coefficients, survivors)]
+        )
+
+    def _on_part_of_the_interval(self, problem: Problem) -> Answer:
+        """Leaving out the frequencies that are never reached leaves out their slow decay too."""
+        coefficients, tolerance, end = problem.coefficients, problem.tolerance, _reach(problem)
+        fewest = math.sqrt(end) * points_for_density(problem, problem.times)
+        layer = layer_for(fewest) if fewest > 64 else math.inf
+        grids = coefficients.grids(32, tolerance, layer, end, most=256)
+        solvers = coefficients.solvers(grids, tolerance / 10, budget := Budget(3.0))
+        return agreed_distributions(
+            problem, map(_Survivors(problem, True, self.solve), solvers), budget
+        )
 
 
 def _reach(problem: Problem) -> float:
@@ -81,17 +88,16 @@ def _reach(problem: Problem) -> float:
 class _Survivors:
     problem: Problem
     segregating: bool
+    solve: Callable[[Problem], Answer]
 
     def __call__(self, solver: Propagator) -> Rows:
         problem, coefficients = self.problem, self.problem.coefficients
         absorbs = [not coefficients.ever_leaves(end) for end in (0, 1)]
-        apart = (
-            not (self.segregating or solver.resolves_tails)
-            and all(absorbs)
-            and not problem.initial.fixed
-            and (coefficients.least_rise - np.minimum.accumulate(coefficients.least_rise)).max()
-            > _HIGH_BARRIER
-        )
+        rise = coefficients.least_rise
+        barrier = (rise - np.minimum.accumulate(rise)).max()
+        # Local differences follow a logarithm that falls by up to about 1 from node to node.
+        is_unresolved = barrier > (solver.grid.points if solver.resolves_tails else _HIGH_BARRIER)
+        apart = is_unresolved and all(absorbs) and not (self.segregating or problem.initial.fixed)
         kept = np.ones(solver.grid.points, dtype=bool)
         kept[0], kept[-1] = not absorbs[0], not (absorbs[1] and (self.segregating or apart))
         first = Scaled.of(solver.grid.row_of(problem.initial))
@@ -112,7 +118,7 @@ class _Survivors:
         if not matters.any():
             return np.zeros(len(logs)), logs
         if not (self.problem.energy.is_stepwise() and self.problem.energy.is_constant()):
-            raise ConvergenceError("fixation is too rare for collocation")
+            return np.zeros(len(logs)), np.full(len(logs), np.nan)  # No grid will agree with it.
         log_chance, by_now = self._given_fixation
         units = np.maximum(logs, log_chance)
         return by_now * np.exp(log_chance - units), units
@@ -131,5 +137,5 @@ class _Survivors:
     @cached_property
     def _given_fixation(self) -> tuple[float, Array]:
         problem, log_chance = transformed(self.problem, 1)
-        entries = by_cost(attrs.evolve(problem, tolerance=problem.tolerance / 4)).entries
+        entries = self.solve(attrs.evolve(problem, tolerance=problem.tolerance / 4)).entries
         return log_chance, summaries_of(entries, problem.margins)[:, FIXED]

@@ -20,8 +20,7 @@ from lagrangian_wf.grids.forward_backward import Evidence, Passes
 from lagrangian_wf.grids.propagator import Propagator
 from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples, layer_for
 from lagrangian_wf.grids.scaled import Scaled
-from lagrangian_wf.results.summary import SAMPLE
-from lagrangian_wf.solving.by_collocation import Rows, agreed_laws, points_for_law
+from lagrangian_wf.solving.by_collocation import Rows, agreed_distributions, fewest_points
 from lagrangian_wf.solving.problem import Answer, Problem
 
 Result = TypeVar("Result")
@@ -67,12 +66,9 @@ def rare_laws(
     problem: Problem, coefficients: CoefficientSamples, rows_by: Callable[[Propagator], Rows]
 ) -> Answer:
     """The first answer on which two grids of one kind agree."""
-    fewest = max(
-        coefficients.points_for_layers(SAMPLE, problem.times, problem.tolerance),
-        points_for_law(problem, problem.times),
-    )
+    fewest = fewest_points(problem, coefficients)
     return first_answer(
-        partial(agreed_laws, problem, map(rows_by, solvers), budget)
+        partial(agreed_distributions, problem, map(rows_by, solvers), budget)
         for solvers, budget in families(coefficients, fewest, problem.tolerance)
     )
 

@@ -41,7 +41,7 @@ def unresolved_error(problem: Problem, grid: Grid) -> float:
 def _misfit_of_start(problem: Problem, grid: Grid) -> float:
     """Twice the error of the start's own series. A single frequency has grids chosen to fit."""
     start, margins = problem.initial, problem.margins[:1]
-    if len(start.cells.masses) <= 1:
+    if not problem.starts_from_a_density:
         return 0.0
     expansion = expansion_of(grid, problem.energy.powers(0.0))
     laws = expansion.laws(grid, grid.row_of(start)[None]).normalised()

@@ -7,6 +7,7 @@ except ImportError as error:
         'lwf.testing needs hypothesis; pip install it, or ".[testing]" in a clone'
     ) from error
 
+from lagrangian_wf.solving.convergence import convergence
 from lagrangian_wf.testing.invariants import (
     assert_energy_falls,
     assert_mass_conserved,
@@ -20,6 +21,7 @@ __all__ = [
     "assert_mass_conserved",
     "assert_ordered",
     "check_term",
+    "convergence",
     "densities",
     "meshes",
     "terms",

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import lagrangian_wf as lwf
-from lagrangian_wf.particles import outputs
+from lagrangian_wf import _progress
 from lagrangian_wf.particles.adaptive.implicit import PressureStep
 from lagrangian_wf.particles.convex_splitting import SplitStep
 
@@ -48,7 +48,7 @@ def test_memory_does_not_grow_with_the_steps():
 
 
 def test_progress_shows_on_a_terminal_only(monkeypatch):
-    monkeypatch.setattr(outputs, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
     for is_terminal in (True, False):
         stream = io.StringIO()
         stream.isatty = lambda answer=is_terminal: answer

@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -85,10 +86,15 @@ def test_two_runs_do_not_agree_on_missing_a_leak(name):
     assert_allclose(found, exact, rtol=0, atol=tolerance)
 
 
-def test_a_third_run_sees_through_a_chance_agreement(monkeypatch):
+@pytest.mark.parametrize("shift", [0, 1e-4])
+def test_a_third_run_sees_through_a_chance_agreement(monkeypatch, shift):
     """With the leak left to them, 527 and 1581 particles are both off by over 3e-5."""
     monkeypatch.setattr(particle_runs, "_RARE_INFLOW", 0)
-    test_two_runs_do_not_agree_on_missing_a_leak("errors of time and space that cancel")
+    energy, start, times, tolerance = LEAKS["errors of time and space that cancel"]
+    exact = lwf.sample_probabilities(energy, start + shift, times[0], 30, tolerance / 10)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of a long run.
+        found = lwf.solve(energy, start + shift, times, tolerance, lwf.Particles())[0]
+    assert_allclose(found.sample_probabilities(30), exact, rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize(("start", "rates"), [(3e-6, (0.19, 0)), (1 - 1.8e-6, (0, 0.168))])
@@ -136,15 +142,11 @@ def test_an_extrapolated_law_that_strays_is_not_returned(monkeypatch):
         )
 
 
-def test_a_law_built_on_use_that_misses_its_summary_is_solved_for_by_itself(monkeypatch):
+def test_a_distribution_built_on_use_that_misses_its_summary_is_not_returned(monkeypatch):
     solution = lwf.solve(DRIFT, 0.3, np.linspace(0, 0.1, 60), 1e-4)
-    verdicts, distance = iter([1.0, 1.0]), by_particles._Pair.distance
-    monkeypatch.setattr(
-        by_particles._Pair, "distance", lambda *a: next(verdicts, 0) or distance(*a)
-    )
-    exact = lwf.neutral_series(0.3, [0.1])[0].sample_probabilities(30)
-    assert_allclose(solution[-1].sample_probabilities(30), exact, rtol=0, atol=1e-4)
-    assert next(verdicts, None) is None
+    monkeypatch.setattr(by_particles._Pair, "distance", lambda *_: 1.0)
+    with pytest.raises(lwf.ConvergenceError, match="solve for that time alone"):
+        solution[-1]
 
 
 @pytest.mark.parametrize("method", METHODS)

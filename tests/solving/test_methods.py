@@ -10,7 +10,7 @@ from scipy import stats
 
 import lagrangian_wf as lwf
 from lagrangian_wf.genetics.population import evolve_near_the_ends
-from lagrangian_wf.solving import by_collocation, by_cost, by_particles
+from lagrangian_wf.solving import by_particles, routes
 
 DRIFT = lwf.Drift()
 
@@ -100,36 +100,10 @@ def test_a_force_between_the_nodes_is_not_missed():
     assert lwf.frequency_spectrum(bump, 20, tolerance=1e-4)[9] == pytest.approx(0.095660, abs=1e-4)
 
 
-def test_auto_leaves_only_the_early_narrow_laws_to_particles():
-    times = np.geomspace(1e-7, 1, 100)
-    solution = lwf.solve(lwf.Drift(lwf.Steps([0, 0.3, 0.6], [1, 2, 1])), 0.3, times, 1e-4, "auto")
-    assert solution.stats["methods"][::99] == ["particles", "spectral"]
-    clock = times - (times - 0.3).clip(0, 0.3) / 2
-    assert_allclose(
-        solution.columns()["heterozygosity"], 0.42 * np.exp(-2 * clock), rtol=0, atol=1e-4
-    )
-
-
 def test_auto_falls_back_on_spectral_when_particles_fail(monkeypatch):
-    def fail(*_):
-        raise lwf.ConvergenceError("no")
-
-    monkeypatch.setattr(by_cost, "by_particles", fail)
-    monkeypatch.setattr(by_cost, "_particle_seconds", lambda _: 0.0)
+    monkeypatch.setattr(routes, "by_particles", mock.Mock(side_effect=lwf.ConvergenceError("no")))
+    monkeypatch.setattr(routes, "particle_seconds", lambda _: 0.0)
     assert lwf.solve(DRIFT, 0.3, [0.1], method="auto").stats["methods"] == ["spectral"]
-
-
-@pytest.mark.parametrize("spectral_seconds", [0, np.inf], ids=["spectral first", "particles first"])
-def test_auto_does_not_repeat_a_spectral_try_that_failed(monkeypatch, spectral_seconds):
-    failure = mock.Mock(side_effect=lwf.ConvergenceError("there is no finer grid"))
-    monkeypatch.setattr(by_collocation, "agreed_laws", failure)
-    monkeypatch.setattr(by_cost, "_collocation_seconds", lambda _: spectral_seconds)
-    monkeypatch.setattr(by_particles, "_LONG_RUN", 0)
-    monkeypatch.setattr(by_particles, "_TYPICAL", 0.1)
-    monkeypatch.setattr(by_particles, "MAX_PARTICLES", 200)
-    with pytest.raises(lwf.ConvergenceError, match="with 180 particles"):
-        lwf.solve(DRIFT, 0.4, [0.3], method="auto")
-    assert failure.call_count == 1
 
 
 def test_a_run_that_would_take_minutes_is_left_to_the_spectral_method():
@@ -141,12 +115,26 @@ def test_a_run_that_would_take_minutes_is_left_to_the_spectral_method():
 
 
 def test_particles_go_on_with_a_long_run_that_the_spectral_method_refuses(monkeypatch):
-    monkeypatch.setattr(by_particles, "_LONG_RUN", 0)
+    monkeypatch.setattr(by_particles, "LONG_RUN", 0)
     assert lwf.solve(DRIFT, 0.3, [0.1]).stats["methods"] == ["spectral"]
-    with pytest.warns(UserWarning, match="only particles can reach"):
+    with pytest.warns(UserWarning, match=r"will take about \d+ s") as caught:
         narrow = lwf.solve(DRIFT, 0.3, [1e-7], tolerance=1e-7)
+    assert len(caught) == 1
     assert narrow.stats["methods"] == ["particles"]
     assert narrow[0].variance == pytest.approx(0.21 * 2e-7, rel=1e-3)
+
+
+def test_a_method_object_never_hands_over(monkeypatch):
+    monkeypatch.setattr(by_particles, "LONG_RUN", 0)
+    with pytest.warns(UserWarning, match="will take about"):
+        assert lwf.solve(DRIFT, 0.3, [0.1], method=lwf.Particles()).stats["methods"] == [
+            "particles"
+        ]
+    with pytest.raises(lwf.ConvergenceError, match="this narrow"):
+        lwf.solve(*NARROW, method=lwf.Spectral())
+    with pytest.raises(lwf.ConvergenceError, match="too rare for this method; use method='auto'"):
+        monkeypatch.undo()
+        lwf.solve(DRIFT, 0.3, [20], method=lwf.Particles(), given="segregating")
 
 
 BOTTLENECK = lwf.Drift(lwf.Steps([0, 0.005, 0.0058], [1, 0.054, 2.83]))

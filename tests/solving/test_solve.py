@@ -242,12 +242,24 @@ def test_a_thousand_output_times_are_right_without_a_step_to_each():
     assert solution.stats["steps"] < len(times) / solution.stats["runs"]
 
 
-def test_a_model_changed_before_a_distribution_is_built_is_noticed():
-    gamma = 1
-    solution = lwf.solve(DRIFT + lwf.Selection(lambda t: gamma), 0.4, np.linspace(0, 0.2, 99), 1e-3)
-    gamma = 2
-    with pytest.raises(ValueError, match="energy has changed"):
-        solution[50]
+@pytest.mark.parametrize("given", [None, "present"])
+@pytest.mark.parametrize("changes", [False, True])
+def test_reading_a_result_does_not_read_the_model_again(changes, given):
+    class Dial(lwf.Term):
+        gamma = 10
+
+        def velocity(self, x, t):
+            return self.gamma * x * (1 - x) * np.cos(3 * x)
+
+    term, size = Dial(), [lambda t: 1 + t * changes]
+    energy = lwf.Drift(lambda t: size[0](t)) if changes else DRIFT
+    energy, times = energy + term, np.linspace(0, 0.2, 99)
+    exact = lwf.solve(energy, 0.4, times[[1, 50]], 1e-6, "spectral", given)
+    solution = lwf.solve(energy, 0.4, times, 1e-4, lwf.Particles(), given)
+    term.gamma = size[0] = None
+    for i, d in zip([1, 50], exact, strict=True):
+        found = solution[i].sample_probabilities(30)
+        assert_allclose(found, d.sample_probabilities(30), rtol=0, atol=1e-4)
 
 
 def test_a_light_tail_left_by_a_slow_phase_starts_particles_again():
@@ -259,10 +271,9 @@ def test_a_light_tail_left_by_a_slow_phase_starts_particles_again():
 
 def test_a_tolerance_out_of_reach_raises_with_what_was_reached(monkeypatch):
     monkeypatch.setattr(solving, "MAX_PARTICLES", 200)
-    monkeypatch.setattr(solving, "_TYPICAL", 0.1)
-    monkeypatch.setattr(solving, "spectral_fallback", lambda _: lambda: None)
-    with pytest.raises(lwf.ConvergenceError, match=r"tolerance is 1e-05.*still about \d"):
-        lwf.solve(DRIFT, 0.4, [0.3])
+    monkeypatch.setattr(solving, "particles_for", lambda _: 180)
+    with pytest.raises(lwf.ConvergenceError, match=r"tolerance 1e-05.*still \d.*180 particles"):
+        lwf.solve(DRIFT, 0.4, [0.3], method=lwf.Particles())
 
 
 def test_a_velocity_that_turns_bad_later_is_named():

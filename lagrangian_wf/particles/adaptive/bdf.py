@@ -76,6 +76,7 @@ class BDF(ImplicitStepper):
     array([0.343])
     """
 
+    _verified = True
     tolerance: float = attrs.field(default=1e-7, validator=checked(positive))
     order: int = attrs.field(default=5, converter=_order)
     step: float = attrs.field(default=1e300, validator=checked(positive))

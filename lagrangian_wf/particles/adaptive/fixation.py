@@ -62,6 +62,7 @@ class PressureFixation(FixationManager):
     array([0.343])
     """
 
+    _verified = True
     layout: ClassVar[Layout] = Layout.SLICES
     threshold: float = attrs.field(
         default=MAX_THRESHOLD, validator=checked(partial(number, low=MIN_THRESHOLD, high=1e-4))

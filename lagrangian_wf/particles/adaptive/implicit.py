@@ -151,6 +151,8 @@ class BackwardEuler(ImplicitStepper):
     array([0.32])
     """
 
+    _verified = True
+
     def advance(
         self, state: State, time: float, energy: EnergyFunctional, fixation: FixationManager
     ) -> State:

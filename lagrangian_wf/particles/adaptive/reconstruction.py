@@ -56,6 +56,7 @@ class SmoothReconstructor(Reconstructor):
     0.343
     """
 
+    _verified = True
     layout: ClassVar[Layout] = Layout.SLICES
 
     def reconstruct(

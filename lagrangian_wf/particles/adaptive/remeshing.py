@@ -54,6 +54,7 @@ class Remesher:
     0.500000000000
     """
 
+    _verified = True
     layout: ClassVar[Layout] = Layout.SLICES
     particles: int = attrs.field(validator=checked(partial(count, low=16, high=MAX_CELLS // 2)))
 
