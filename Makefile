@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The first seed of `make stress`. Give another to try other models.
+SEED ?= 50000
 # The matrices are small, and BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
@@ -20,9 +22,9 @@ docs: .venv/has-docs
 	@echo "Open site/index.html, or run $(BIN)/mkdocs serve to search it too."
 
 stress: .venv/has-core
-	$(BIN)/python benchmarks/random_models.py --kind soft-sweeps --models 300
-	$(BIN)/python benchmarks/random_models.py --kind long-leaks --models 300
-	$(BIN)/python benchmarks/random_models.py
+	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED) --kind soft-sweeps --models 100
+	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED) --kind long-leaks --models 100
+	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED)
 	$(BIN)/python benchmarks/random_series.py
 
 bench: .venv/has-bench

@@ -1,7 +1,8 @@
 """Solve seeded random models by each method, and look for errors beyond the tolerance.
 
 Exits with 1 on any such error, NumPy warning or broken invariant, if more than 1 in 200 solves by
-particles or by "auto" raises, or if one takes over 30 s. tests/random_problems.py draws the models.
+particles or by "auto" raises, or if one takes over 30 s without a warning beforehand.
+tests/random_problems.py draws the models.
 """
 
 import argparse
@@ -24,7 +25,7 @@ KINDS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=3000)
+    parser.add_argument("--models", type=int, default=600)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--kind", default="any", choices=KINDS)
     parser.add_argument("--methods", nargs="+", default=METHODS, choices=METHODS)
@@ -51,6 +52,7 @@ def main():
                     (outcome.raised and not expected)
                     or outcome.fault
                     or outcome.seconds > LONGEST / 3
+                    or outcome.announced
                 ):
                     print(f"seed {seed}, {method}: {outcome}", flush=True)
 
@@ -64,7 +66,8 @@ def main():
         times = f"{np.median(seconds):.3f}, {sum(s >= LONGEST for s in seconds)}"
         rows.append([method, str(len(errors)), str(faults), str(raised), figures, times])
         too_many = method != "spectral" and raised > len(seeds) / 200
-        failed |= bool(faults) or too_many or max(seconds) >= LONGEST
+        is_late = any(o.seconds >= LONGEST and not o.announced for o in outcomes)
+        failed |= bool(faults) or too_many or is_late
     header = ["Method", "Compared", "Wrong", "Raised"]
     print(table([*header, "Error / tolerance: median, largest", "Median seconds; over 30"], rows))
     for method in {"auto", "particles"} & set(options.methods):

@@ -2,10 +2,11 @@
 
 The truth comes from collocation at a thirtieth of the tolerance: `sample_probabilities` for the
 sample and the mean, and the spectral method for the point masses. It shares no numerics with the
-particles, so their agreement vouches for it in turn.
+particles, so their agreement confirms both.
 """
 
 import contextlib
+import re
 import signal
 import time
 import warnings
@@ -21,6 +22,7 @@ from lagrangian_wf.grids import resolution
 METHODS = ("particles", "spectral", "auto")
 SAMPLE = 30
 LONGEST = 30  # Seconds of processor time, after which a solve is stopped.
+LONG_RUN = r"will take about ([\d,]+) s"
 
 
 class Problem(NamedTuple):
@@ -37,6 +39,8 @@ class Outcome(NamedTuple):
     raised: str | None = None
     fault: str | None = None
     picked: str = "neither"
+    announced: float | None = None
+    """The seconds that a warning gave beforehand."""
 
 
 def log_uniform(rng, low, high):
@@ -142,10 +146,17 @@ def trial(draw, seed, methods=METHODS):
     with warnings.catch_warnings(), mock.patch.object(resolution, "POINTS", resolution.POINTS[:-5]):
         warnings.simplefilter("error")
         truths = {i: truth_at(problem, problem.times[i]) for i in watched}
-    with warnings.catch_warnings():
+    return {method: with_its_warning(problem, method, truths) for method in methods}
+
+
+def with_its_warning(problem, method, truths):
+    """Any warning but that of a long run is a fault."""
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", ".* only particles can reach")
-        return {method: judged(problem, method, truths) for method in methods}
+        warnings.filterwarnings("always", f".*{LONG_RUN}")
+        outcome = judged(problem, method, truths)
+    seconds = [re.search(LONG_RUN, str(each.message))[1].replace(",", "") for each in caught]
+    return outcome._replace(announced=max(map(float, seconds), default=None))
 
 
 class Overtime(BaseException):
@@ -170,7 +181,7 @@ def judged(problem, method, truths):
     try:
         with time_limit():
             solution = lwf.solve(*problem, method=method)
-            laws = {i: solution[i] for i in truths}
+            distributions = {i: solution[i] for i in truths}
     except lwf.ConvergenceError as error:
         return Outcome(time.process_time() - began, raised=str(error))
     except Overtime:
@@ -178,7 +189,7 @@ def judged(problem, method, truths):
     except Exception as error:
         return Outcome(time.process_time() - began, fault=repr(error))
     seconds, errors, fault = time.process_time() - began, [], None
-    for i, d in laws.items():
+    for i, d in distributions.items():
         found = np.array([d.lost, d.fixed, d.mean, *d.sample_probabilities(SAMPLE)])
         listed = [solution.lost[i], solution.fixed[i], solution.mean[i]]
         errors += [*np.abs(found - truths[i]), *np.abs(listed - truths[i][:3])]

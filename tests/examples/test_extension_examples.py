@@ -5,6 +5,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
+import compare_methods
 import extend_fixation
 import extend_mutation
 import extend_newton
@@ -33,6 +34,14 @@ def test_a_part_takes_under_60_lines_and_only_public_names(example):
     uses = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute)]
     assert set() < {use.attr for use in uses if ast.unparse(use.value) == "lwf"} <= {*lwf.__all__}
     assert [use.attr for use in uses if re.match("_[^_]", use.attr)] == []
+
+
+def test_the_default_scheme_is_of_second_order_and_the_others_tend_to_first(tmp_path):
+    paper, turns, default = compare_methods.main(tmp_path).values()
+    assert default.order == pytest.approx(2, abs=0.4)
+    for study in (paper, turns):
+        assert 0.4 < study.order < 1.1
+        assert (np.diff(study.errors) < 0).all()
 
 
 def test_a_detection_threshold():

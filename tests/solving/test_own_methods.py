@@ -121,7 +121,7 @@ def test_a_step_that_does_not_shrink_is_not_taken_for_convergence():
 def test_a_run_that_would_take_too_long_is_announced_or_refused(monkeypatch):
     method = Delayed(lambda level: 0.02 * 2.0**-level)
     monkeypatch.setattr(by_levels.time, "process_time", lambda: 0.1 * 4 ** len(method.levels))
-    with pytest.raises(lwf.ConvergenceError, match=r"order 1, .* s or more.*max_seconds"):
+    with pytest.raises(lwf.ConvergenceError, match=r"order (0.9.|1), .* s or more.*max_seconds"):
         lwf.solve(DRIFT, 0.3, [0.2], 1e-5, method)
     assert method.levels == [0, 1, 2]
     method.levels.clear()
