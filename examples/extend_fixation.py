@@ -1,4 +1,4 @@
-"""A new rule for the ends: an allele too rare to be detected is culled, and counts as lost."""
+"""A new boundary rule: an allele too rare to be detected is culled, and counts as lost."""
 
 import lagrangian_wf as lwf
 

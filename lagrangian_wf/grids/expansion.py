@@ -1,11 +1,11 @@
-"""From a collocation row to the whole law: a series for the density, and the mass at each end.
+"""From a collocation row to a distribution: a series for the density, and the mass at each end.
 
 With a = x(1-x), the density is f = x^alpha (1-x)^beta sum c_k P_k / a. The P_k are the Jacobi
 polynomials that are orthonormal under that weight, so c_k = E[a P_k], which a row gives at once.
 At an end that absorbs the exponent is 1, which makes them Gegenbauer's of index 3/2. At an end with
 inflow it is size * inflow. What the density leaves of the total and of the mean lies at the ends.
 
-On a stretched grid all this holds in its coordinate xi. A law is then held on cells, as any
+On a stretched grid all this holds in its coordinate xi. The result is then held on cells, as any
 `Distribution` is. Everything here takes a row for each time.
 """
 
@@ -47,7 +47,7 @@ _TO_BERNSTEIN = np.linalg.solve(
 _STEEP = 0.25  # Under this power, so much lies within END that the balance gives it better.
 
 
-class Laws(NamedTuple):
+class Distributions(NamedTuple):
     """For each time: the Legendre shapes of the cells, and the mass beyond them at each end."""
 
     shapes: Array
@@ -56,11 +56,11 @@ class Laws(NamedTuple):
     def totals(self) -> Array:
         return self.shapes[..., 0].sum(axis=-1) + self.ends.sum(axis=-1)
 
-    def normalised(self) -> "Laws":
+    def normalised(self) -> "Distributions":
         total = self.totals()
-        return Laws(self.shapes / total[:, None, None], self.ends / total[:, None])
+        return Distributions(self.shapes / total[:, None, None], self.ends / total[:, None])
 
-    def non_negative(self) -> "Laws":
+    def non_negative(self) -> "Distributions":
         """Each cell is flattened just enough, as by Zhang and Shu's limiter. The total stays 1."""
         masses, lowest = self.shapes[..., 0], (self.shapes @ _TO_BERNSTEIN).min(axis=-1)
         kept = np.divide(
@@ -68,7 +68,7 @@ class Laws(NamedTuple):
         )
         shapes, ends = self.shapes * kept[..., None], np.maximum(self.ends, 0)
         shapes[..., 0] = np.maximum(masses, 0)
-        return Laws(shapes, ends).normalised()
+        return Distributions(shapes, ends).normalised()
 
 
 class Expansion:
@@ -102,25 +102,25 @@ class Expansion:
         self._end_summaries = integrands(np.array([0.0, 1.0]))
         self._end_summaries[[0, 1], [LOST, FIXED]] = [not power for power in powers]
 
-    def laws(self, grid: Grid, rows: Array) -> Laws:
-        """The laws of rows on this grid or a coarser one. They may dip below 0."""
+    def distributions(self, grid: Grid, rows: Array) -> Distributions:
+        """The distributions of rows on this grid or a coarser one. They may dip below 0."""
         moments = rows @ _test_functions(grid, *self._exponents)
         terms = _terms(grid.points)
         shapes = moments[:, :terms] @ self._shapes[:terms]
         ends = moments[:, :terms] @ self._ends[:terms] + moments[:, terms:] @ self._ends[-2:]
-        return Laws(shapes.reshape(len(rows), -1, _DEGREE + 1), ends)
+        return Distributions(shapes.reshape(len(rows), -1, _DEGREE + 1), ends)
 
-    def summaries(self, laws: Laws, margins: Array) -> Array:
+    def summaries(self, batch: Distributions, margins: Array) -> Array:
         """As `results.summary` has them."""
-        summaries = laws.shapes.reshape(len(laws.ends), -1) @ self._summaries
-        summaries += laws.ends @ self._end_summaries
+        summaries = batch.shapes.reshape(len(batch.ends), -1) @ self._summaries
+        summaries += batch.ends @ self._end_summaries
         if margins.any():
             summaries[:, NEAR_0] = self._within(
-                laws.shapes, laws.ends[:, 0], self.edges, margins, 0
+                batch.shapes, batch.ends[:, 0], self.edges, margins, 0
             )
-            mirrored = laws.shapes[:, ::-1] * (-1) ** _ORDERS
+            mirrored = batch.shapes[:, ::-1] * (-1) ** _ORDERS
             edges = 1 - self.edges[::-1]
-            summaries[:, NEAR_1] = self._within(mirrored, laws.ends[:, 1], edges, margins, 1)
+            summaries[:, NEAR_1] = self._within(mirrored, batch.ends[:, 1], edges, margins, 1)
         return with_variance(summaries)
 
     def _within(
@@ -135,11 +135,11 @@ class Expansion:
         spike = beyond * np.minimum(margins / self._spike_width, 1) ** self.powers[end]
         return spike + before + legendre.legval(u, integrals.T, tensor=False)
 
-    def cdf_at_edges(self, laws: Laws) -> Array:
-        return laws.ends[:, :1] + laws.shapes[..., 0].cumsum(axis=1)
+    def cdf_at_edges(self, batch: Distributions) -> Array:
+        return batch.ends[:, :1] + batch.shapes[..., 0].cumsum(axis=1)
 
     def distribution(self, shapes: Array, ends: Array) -> Distribution:
-        """One of the laws."""
+        """One of the distributions."""
         at_0, at_1 = (
             Spike(mass, self._spike_width, power) if power else Spike()
             for mass, power in zip(ends.tolist(), self.powers, strict=True)

@@ -1,4 +1,4 @@
-"""The long-time solver: for when the law has settled, and only slow changes are left.
+"""The long-time solver: for when the distribution has settled, and only slow changes are left.
 
 Mass may then trickle over a barrier, or from one end to the other by rare mutation, through a
 stretch that holds next to none of it. Particles would have to make that trip one by one. Here the

@@ -21,7 +21,7 @@ _USE_THE_DEFAULT_SCHEME = (
 class FixationManager:
     """A particle within `threshold` of an end, the paper's eps0, is fixed there for ever.
 
-    This is also the base of every rule for the ends. `apply` is called on the first state and
+    This is also the base of every boundary rule. `apply` is called on the first state and
     after each step, and every stepper goes on from what it returns. Its contract:
 
     - It returns a `State`, and does not write into the arrays that it is given.

@@ -31,7 +31,7 @@ class TimeStepper(ABC):
     - The particles stay in [0, 1] and in order, and meet only on an end.
     - The particles before `free` sit at 0, and those after it at 1.
 
-    Order is judged after the rule for the ends, which for nodes puts back what overshoots an end.
+    Order is judged after the boundary rule, which for nodes puts back what overshoots an end.
 
     Parameters
     ----------

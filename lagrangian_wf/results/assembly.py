@@ -66,7 +66,7 @@ def corrected(d: Distribution, summary: Array, spread: bool = True) -> Distribut
     if not spread:
         return d
 
-    # Moving each x by a multiple of x(1-x)(x - centre) widens the law and keeps its mean.
+    # Moving each x by a multiple of x(1-x)(x - centre) widens the distribution and keeps its mean.
     x, weights = d.quadrature()
     weights = weights * x * (1 - x)
     centre = weights @ x / (weights.sum() + _SHAPELESS)

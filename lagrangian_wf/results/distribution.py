@@ -1,4 +1,4 @@
-"""`Distribution`: the law of the allele's frequency at one time."""
+"""`Distribution`: the allele's frequency at one time, as a random variable."""
 
 import math
 import warnings
@@ -322,9 +322,9 @@ class Distribution:
         low, high = _bound("lb", lb, -math.inf), _bound("ub", ub, math.inf)
         if low > high:
             raise ValueError(invalid("lb", lb, "give at most {ub}, which is {high:g}", high=high))
-        value, doubt = expectation_between(g, low, high, bool(conditional), *self._parts())
-        if doubt:
-            warnings.warn(UserWarning(doubt), stacklevel=2)
+        value, warning = expectation_between(g, low, high, bool(conditional), *self._parts())
+        if warning:
+            warnings.warn(UserWarning(warning), stacklevel=2)
         return value
 
     def sample_probabilities(self, n: int) -> Array:

@@ -54,7 +54,7 @@ def expectation_between(
     cells: Cells,
     spikes: tuple[Spike, Spike],
 ) -> tuple[float, Message | None]:
-    """The integral of g over [low, high] against a law of mass 1, and any warning about it."""
+    """The integral of g over [low, high] against a distribution of mass 1, and any warning."""
 
     def integral(f: Callable[[Any], Any], divisor: float) -> tuple[float, Message | None]:
         def restricted(x: Array) -> Array:
@@ -75,9 +75,9 @@ def expectation_between(
         )
         raise ValueError(Message(text, low=low, high=high))
     # Both integrals are judged after the division, which magnifies their errors.
-    one, doubt_of_one = integral(np.ones_like, probability)
-    value, doubt = integral(g, probability)
-    return value / one, doubt or doubt_of_one
+    one, warning_of_one = integral(np.ones_like, probability)
+    value, warning = integral(g, probability)
+    return value / one, warning or warning_of_one
 
 
 def _expectation(
@@ -87,7 +87,7 @@ def _expectation(
     cells: Cells,
     spikes: tuple[Spike, Spike],
 ) -> tuple[float, Message | None]:
-    """The integral of g, which is known to jump at `jumps`, and a warning if it is in doubt."""
+    """The integral of g, which is known to jump at `jumps`, and a warning if it is uncertain."""
     x, masses = atoms
     with np.errstate(all="ignore"):  # What is not finite is reported below.
         terms = masses[masses != 0] * g(x[masses != 0])
@@ -104,8 +104,8 @@ def _expectation(
             value += inside
             for end, tail in enumerate(tails):
                 if tail.mass:
-                    mean, doubt = _tail_mean(tail, size)
-                    value, error = value + tail.mass * mean, error + abs(tail.mass) * doubt
+                    mean, slack = _tail_mean(tail, size)
+                    value, error = value + tail.mass * mean, error + abs(tail.mass) * slack
                     if np.isinf(mean):
                         text = "{g} grows too fast near x = {end} for its expectation to be finite"
                         return float(value), Message(text, end=end)

@@ -1,4 +1,4 @@
-"""Richardson extrapolation of a law, which keeps it a probability distribution."""
+"""Richardson extrapolation of a distribution, which keeps it non-negative and of mass 1."""
 
 import attrs
 import numpy as np
@@ -27,7 +27,7 @@ def extrapolated_shape(fine: Distribution, rough: Distribution, weight: float) -
     held = np.flatnonzero(masses > 0)
     if not held.size:
         return fine
-    # An empty cell cannot be scaled, so what the rough law has there counts for the cell before.
+    # An empty cell cannot be scaled, so what the rough run has there counts for the cell before.
     below = rough.cdf(np.minimum(fine.cells.edges[held[1:] - 1], np.nextafter(1, 0)))
     others = np.diff(np.concatenate([[rough.lost], below, [1 - rough.fixed]]))
     factors, most = np.ones(len(masses)), _MOST * masses[held]

@@ -1,4 +1,4 @@
-"""From what a user knows (a density, a frequency, a SciPy law) to a `Distribution`."""
+"""From what a user knows (a density, a frequency, a SciPy distribution) to a `Distribution`."""
 
 import warnings
 from collections.abc import Callable
@@ -36,7 +36,7 @@ _DEGREE = 8  # Fits a smooth density on the first cells, with no halving.
 _TO_VALUES = legendre.legvander(np.linspace(-1, 1, 4 * _DEGREE + 1), _DEGREE)  # Across a cell.
 _ACCURACY = 1e-8  # Of the polynomial in a cell, relative to the cell's mass.
 _MAX_CELLS = 200_000  # Only a density with detail at every scale needs more.
-_STRAY_MASS = 1e-9  # What a law may have outside [0, 1], or beside mass 1, as round-off.
+_STRAY_MASS = 1e-9  # What a start may have outside [0, 1], or beside mass 1, as round-off.
 
 
 def as_distribution(initial: Initial) -> Distribution:
@@ -203,12 +203,12 @@ def _with_pole(
     masses = near * reach / powers
     if cdf:
         masses *= np.diff(cdf(np.array([low, high]))) / masses.sum()
-    elif (doubt := np.abs(near * reach / checks - masses).sum() / cells.masses.sum()) > 1e-7:
+    elif (error := np.abs(near * reach / checks - masses).sum() / cells.masses.sum()) > 1e-7:
         text = (
             "{argument} is so steep at x = {x:.6g} that its mass there is uncertain by about "
-            "{doubt:.1g}; give it as a scipy.stats distribution, whose cdf tells that mass"
+            "{error:.1g}; give it as a scipy.stats distribution, whose cdf tells that mass"
         )
-        warning = Message(text, argument=Name(name), x=pole, doubt=doubt)
+        warning = Message(text, argument=Name(name), x=pole, error=error)
         warnings.warn(UserWarning(warning), stacklevel=5)
     flat = masses * np.minimum(2 * powers / (powers + 1), 1)
     beside = np.zeros((3, _DEGREE + 1))
@@ -242,15 +242,15 @@ def _power(name: str, x: float, far: float, near: float, minimum: float = 1e-9) 
     return power
 
 
-def _from_scipy(law: Any) -> Distribution:
-    if not hasattr(law, "pdf") or getattr(law, "numargs", 0) > 0:
+def _from_scipy(frozen: Any) -> Distribution:
+    if not hasattr(frozen, "pdf") or getattr(frozen, "numargs", 0) > 0:
         fix = "give a continuous distribution with its parameters, such as scipy.stats.beta(2, 5)"
-        raise TypeError(invalid("initial", law, fix))
-    support = np.array(law.support() if hasattr(law, "support") else (0, 1), dtype=float)
+        raise TypeError(invalid("initial", frozen, fix))
+    support = np.array(frozen.support() if hasattr(frozen, "support") else (0, 1), dtype=float)
     if support.shape != (2,) or np.isnan(support).any():
         fix = "give it one number for each parameter, within the range that SciPy allows"
-        raise ValueError(invalid("initial", law, fix))
-    first = law.cdf(np.concatenate([[0.0], _FIRST_EDGES, [1.0]]))
+        raise ValueError(invalid("initial", frozen, fix))
+    first = frozen.cdf(np.concatenate([[0.0], _FIRST_EDGES, [1.0]]))
     outside = float(first[0] + 1 - first[-1])
     if not outside <= _STRAY_MASS:
         text = (
@@ -258,21 +258,21 @@ def _from_scipy(law: Any) -> Distribution:
             "frequencies, such as scipy.stats.beta or scipy.stats.truncnorm"
         )
         raise ValueError(Message(text, outside=outside))
-    quantile = law.ppf if hasattr(law, "ppf") else law.icdf
+    quantile = frozen.ppf if hasattr(frozen, "ppf") else frozen.icdf
     # A narrow cell around each end of the support saves the search for the jump there.
     support = support[(support > 0) & (support < 1), None]
     hints = (support + np.spacing(support) * (NARROWEST + 1) * np.array([-1, 1])).ravel()
-    if np.diff(first[1:-1]).max() > 0.1:  # The law is narrow beside the first cells.
+    if np.diff(first[1:-1]).max() > 0.1:  # It is narrow beside the first cells.
         hints = np.append(hints, quantile(expit(np.linspace(-16, 16, 65))))
     for _ in range(20):
         # The density alone can hide a narrow peak between the nodes. The cdf cannot.
-        fitted = from_density(law.pdf, hints=hints, cdf=law.cdf, name="initial")
+        fitted = from_density(frozen.pdf, hints=hints, cdf=frozen.cdf, name="initial")
         edges, masses = fitted.cells.edges, fitted.cells.masses
         # The mass beside a pole came from the cdf as a whole, so it is compared as a whole.
         if (atoms := np.flatnonzero(np.diff(edges) == 0)).size:
             starts = np.delete(np.arange(len(masses)), np.r_[atoms, atoms + 1])
             edges, masses = np.append(edges[starts], edges[-1]), np.add.reduceat(masses, starts)
-        below = first[1:-1] if np.array_equal(edges, _FIRST_EDGES) else law.cdf(edges)
+        below = first[1:-1] if np.array_equal(edges, _FIRST_EDGES) else frozen.cdf(edges)
         missed = np.diff(below) - masses
         # A numerical cdf has noise of about 1e-8, and any cdf that of the rounding of x.
         lacking = np.flatnonzero(missed > 1e-8 + 8 * masses / floats_across(edges))

@@ -66,7 +66,7 @@ def small_sample(x: Array, weights: Array) -> Array:
 
 @cache
 def subsampling(n: int) -> Array:
-    """The hypergeometric matrix that takes the law of `small_sample` to that of a sample of n."""
+    """The hypergeometric matrix from the chances of `small_sample` to those of a sample of n."""
     ways = np.zeros((n + 1, SMALL_SAMPLE + 1))
     for k, row in enumerate(ways):
         row[k : k + SMALL_SAMPLE - n + 1] = comb(n, k) * _choose(SMALL_SAMPLE - n)

@@ -1,4 +1,4 @@
-"""The numbers of a law that a tolerance speaks for, as one row.
+"""The numbers of a distribution that a tolerance covers, as one row.
 
 They are the columns of a `Solution`, the chances of 0 to 30 copies in a sample of 30, and the mass
 within a margin of each end. The chances in any smaller sample are averages of those in the largest.
@@ -43,7 +43,7 @@ def summary_of(d: Distribution, margin: float = 0.0) -> Array:
 
 
 def integrands(x: Array) -> Array:
-    """A row for each of `x`, whose mean under a law is its mean, heterozygosity and chances."""
+    """A row for each of `x`, whose average is the mean, the heterozygosity and the chances."""
     rows = np.zeros((len(x), WIDTH))
     rows[:, MEAN], rows[:, HETEROZYGOSITY] = x, 2 * x * (1 - x)
     powers = np.vander(x, SAMPLE + 1, increasing=True) * np.vander(1 - x, SAMPLE + 1)
@@ -59,7 +59,7 @@ def with_variance(rows: Array) -> Array:
 
 
 def consistent(rows: Array) -> Array:
-    """Rows that were interpolated or extrapolated, made to fit one law again.
+    """Rows that were interpolated or extrapolated, made to fit one distribution again.
 
     The variance and half the heterozygosity add up to mean (1 - mean). The smaller one has more
     digits, so it is the one that is kept.

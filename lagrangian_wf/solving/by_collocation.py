@@ -1,4 +1,4 @@
-"""The spectral method: the whole law on ever finer grids, until two of them agree."""
+"""The spectral method: the distribution on ever finer grids, until two of them agree."""
 
 import math
 from collections import Counter
@@ -13,7 +13,7 @@ from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._refinement import refine
 from lagrangian_wf.grids.chebyshev import Grid, grid_of
 from lagrangian_wf.grids.collocation import Collocation
-from lagrangian_wf.grids.expansion import Expansion, Laws, expansion_of
+from lagrangian_wf.grids.expansion import Distributions, Expansion, expansion_of
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples
 from lagrangian_wf.model.timeline import just_before
@@ -24,11 +24,11 @@ from lagrangian_wf.solving.problem import Answer, Problem
 from lagrangian_wf.solving.unresolved import unresolved_error
 
 _CDF_SLACK = 10  # The distribution function is held to this many times the tolerance.
-_BLOCK = 256  # Times whose laws are in memory at once.
+_BLOCK = 256  # Times whose distributions are in memory at once.
 
 
 class Rows(NamedTuple):
-    """The law at each output time, as a row on `grid`."""
+    """The distribution at each output time, as a row on `grid`."""
 
     grid: Grid
     rows: Array
@@ -37,17 +37,17 @@ class Rows(NamedTuple):
     ends: Array | None = None
     """The point masses in that unit, where they are known better than from the rows, or nan."""
 
-    def laws(self, expansion: Expansion, block: slice) -> tuple[Laws, Array]:
+    def distributions(self, expansion: Expansion, block: slice) -> tuple[Distributions, Array]:
         """Those of a block of times, each of mass 1, and the logarithms of their chances."""
-        laws = expansion.laws(self.grid, self.rows[block])
+        batch = expansion.distributions(self.grid, self.rows[block])
         if self.logs is None:
-            return laws, np.zeros(len(laws.ends))
+            return batch, np.zeros(len(batch.ends))
         if self.ends is not None:
-            laws = laws._replace(
-                ends=np.where(np.isnan(self.ends[block]), laws.ends, self.ends[block])
+            batch = batch._replace(
+                ends=np.where(np.isnan(self.ends[block]), batch.ends, self.ends[block])
             )
         with np.errstate(invalid="ignore", divide="ignore"):  # Noise, which no check will pass.
-            return laws.normalised(), self.logs[block] + np.log(laws.totals())
+            return batch.normalised(), self.logs[block] + np.log(batch.totals())
 
 
 def by_collocation(problem: Problem, seconds: float = 10.0) -> Answer:
@@ -94,7 +94,7 @@ def points_for_density(problem: Problem, times: Array) -> float:
 
 
 def agreed_distributions(problem: Problem, candidates: Iterable[Rows], budget: Budget) -> Answer:
-    """The laws of the first candidate that agrees with the one before."""
+    """The distributions of the first candidate that agrees with the one before."""
     groups = list(_groups(problem))
 
     def compared() -> Iterator[tuple[tuple[Rows, list[Entry]], float]]:
@@ -135,15 +135,18 @@ def _groups(problem: Problem) -> Iterator[tuple[tuple[float, float], slice]]:
 def _checked(
     problem: Problem, expansion: Expansion, coarse: Rows, fine: Rows, block: slice
 ) -> tuple[list[Entry], float]:
-    """The fine laws without their dips below 0, and their error.
+    """The fine distributions without their dips below 0, and their error.
 
     That is their difference from the coarse ones, plus what removing the dips has changed, plus
     any mass that the series has missed beside an end with inflow.
     """
     margins = problem.margins[block]
-    (rough, rough_logs), (raw, logs) = coarse.laws(expansion, block), fine.laws(expansion, block)
-    laws = raw.non_negative()
-    versions = [rough, raw, laws]
+    (rough, rough_logs), (raw, logs) = (
+        coarse.distributions(expansion, block),
+        fine.distributions(expansion, block),
+    )
+    batch = raw.non_negative()
+    versions = [rough, raw, batch]
     summaries = np.array([expansion.summaries(version, margins) for version in versions])
     cdfs = np.array([expansion.cdf_at_edges(version) for version in versions])
     # Round-off that has outlived a rare condition can take the right shape, but not the right size.
@@ -159,7 +162,7 @@ def _checked(
     if not error <= problem.tolerance:
         return [], float(error) if error > 0 else math.inf
     if not problem.has_many_times:
-        return list(map(expansion.distribution, *laws)), float(error)
+        return list(map(expansion.distribution, *batch)), float(error)
     builds = (
         partial(_distribution, expansion.powers, fine, i) for i in range(block.start, block.stop)
     )
@@ -168,5 +171,5 @@ def _checked(
 
 def _distribution(powers: tuple[float, float], rows: Rows, index: int) -> Distribution:
     expansion = expansion_of(rows.grid, powers)
-    shapes, ends = rows.laws(expansion, slice(index, index + 1))[0].non_negative()
+    shapes, ends = rows.distributions(expansion, slice(index, index + 1))[0].non_negative()
     return expansion.distribution(shapes[0], ends[0])

@@ -2,7 +2,7 @@
 
 Under constant parameters, or drift alone, that is another diffusion, which any method solves. If
 the forces change, so does the chance u(x, t) of the fate. It is then found by going back in time
-from a horizon, and the law is the plain one times u.
+from a horizon, and the distribution is the plain one times u.
 """
 
 import math
@@ -59,7 +59,7 @@ def _never(energy: EnergyFunctional, end: End) -> ValueError:
     text = (
         "{given} is {fate!r}, but {model} ends with recurrent mutation or migration away from "
         "{end}, so the allele is never {fate} for good; leave that term out, or ask for the "
-        "law given 'present' or 'segregating'"
+        "distribution given 'present' or 'segregating'"
     )
     return ValueError(Message(text, fate=FATES[end], model=energy, end=end))
 

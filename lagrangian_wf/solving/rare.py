@@ -1,4 +1,4 @@
-"""Laws under a condition that may be very unlikely, on grids that keep their relative accuracy.
+"""Distributions under a condition that may be very rare, on grids that keep a relative accuracy.
 
 Collocation is tried first, since it is the cheapest. Where the condition lies in a tail under its
 round-off, no two of its grids agree, and local differences take over.

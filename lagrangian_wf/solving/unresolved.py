@@ -1,7 +1,7 @@
-"""The error of a spectral law that comparing two grids does not show: fine detail at the ends.
+"""The error of the spectral method that two grids share: fine detail at the ends.
 
-A start may have mass nearer to an end than a grid can tell, and so has a law whose power at an end
-has just changed. Every grid then misplaces about the same mass, until drift has smoothed it out.
+A start may have mass nearer to an end than a grid can tell, and so has a density whose power at an
+end has just changed. Every grid then misplaces about the same mass, until drift smooths it out.
 """
 
 import numpy as np
@@ -44,8 +44,8 @@ def _misfit_of_start(problem: Problem, grid: Grid) -> float:
     if not problem.starts_from_a_density:
         return 0.0
     expansion = expansion_of(grid, problem.energy.powers(0.0))
-    laws = expansion.laws(grid, grid.row_of(start)[None]).normalised()
-    misfits = expansion.summaries(laws, margins) - summary_of(start, margins[0])
+    series = expansion.distributions(grid, grid.row_of(start)[None]).normalised()
+    misfits = expansion.summaries(series, margins) - summary_of(start, margins[0])
     return 2 * float(np.abs(misfits).max())
 
 

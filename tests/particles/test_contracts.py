@@ -11,9 +11,9 @@ import lagrangian_wf as lwf
 from lagrangian_wf.particles import contracts
 from lagrangian_wf.particles.contracts import (
     ARRIVAL,
+    DISTRIBUTION,
     FREE,
     FRONTS,
-    LAW,
     MASS,
     ORDER,
     ROOT,
@@ -27,7 +27,7 @@ LINES = {
     lwf.FixationManager: [STATE, SAME_TIME, MASS, ORDER, FREE, FRONTS],
     lwf.Remesher: [STATE, SAME_TIME, MASS, ORDER],
     lwf.NewtonSolver: [ROOT],
-    lwf.Reconstructor: [LAW],
+    lwf.Reconstructor: [DISTRIBUTION],
 }
 
 
@@ -191,7 +191,7 @@ def test_a_reconstructor(stepper, fault):
         def reconstruct(self, state, *rest):
             return fault(state, super().reconstruct(state, *rest))
 
-    with pytest.raises(ValueError, match=hears(LAW)):
+    with pytest.raises(ValueError, match=hears(DISTRIBUTION)):
         lwf.Solver(lwf.Drift(), stepper, reconstructor=Faulty()).run(MESH, [0.05])
 
 

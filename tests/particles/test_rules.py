@@ -1,4 +1,4 @@
-"""A rule for the ends means the same to every stepper, however it is written."""
+"""A boundary rule means the same to every stepper, however it is written."""
 
 from functools import cache
 

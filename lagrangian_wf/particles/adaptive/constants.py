@@ -1,4 +1,4 @@
-"""The tuned numbers of the adaptive scheme, each with its reason. N counts the particles."""
+"""The tuned numbers of the default scheme's parts, each with its reason. N counts the particles."""
 
 # --- The balance of errors -------------------------------------------------------------------
 # The time tolerance is this / N**2, so that the error in time is a little less than that in space.

@@ -168,14 +168,14 @@ class BackwardEuler(ImplicitStepper):
         return self.advance(state, time, energy, fixation)
 
     def dissipation(self, before: State, after: State) -> float:
-        """sum m KL(y || x) / step, with the Kullback-Leibler divergence of Bernoulli laws."""
+        """sum m KL(y || x) / step, with the Kullback-Leibler divergence of two Bernoulli trials."""
         y, x = strictly_inside(before), strictly_inside(after)
         divergence = rel_entr(y, x) + rel_entr(1 - y, 1 - x)
         return float(before.masses[before.free] @ divergence / (after.time - before.time))
 
 
 def with_fronts(fixation: FixationManager) -> PressureFixation:
-    """The rule for the ends, if it can say which slices an implicit step holds there."""
+    """The boundary rule, if it can say which slices an implicit step holds there."""
     if not hasattr(fixation, "fronts"):
         raise broken(fixation, FRONTS, "it has none, so derive it from PressureFixation")
     return cast(PressureFixation, fixation)
