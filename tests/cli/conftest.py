@@ -1,4 +1,5 @@
 import shlex
+import sys
 
 import pytest
 
@@ -14,4 +15,6 @@ def run(capsys, tmp_path, monkeypatch):
         assert main(shlex.split(line)) == status
         return capsys.readouterr()
 
-    return command
+    yield command
+    for module in tmp_path.glob("*.py"):  # `--term` imports it, and another test may use its name.
+        sys.modules.pop(module.stem, None)

@@ -170,7 +170,8 @@ class TestOneMethodIsEnough:
         assert sample == pytest.approx(self.case["sample"], abs=1e-8)
 
     def test_the_papers_scheme(self):
-        assert self.error(lwf.paper.solve(self.energy, 0.3, [0.1], 1000, 2e-4)[0]) < 0.005
+        with pytest.warns(UserWarning, match="far off"):  # In the point masses, not the sample.
+            assert self.error(lwf.paper.solve(self.energy, 0.3, [0.1], 1000, 2e-4)[0]) < 0.005
 
     def test_finite_volumes(self):
         d = lwf.baselines.finite_volumes(self.energy, 0.3, [0.1], 1000, 1e-4)[0]
