@@ -25,12 +25,20 @@ import lagrangian_wf as lwf
 from lagrangian_wf.cli import main
 
 RELEASE = Path(__file__).parent / "release"
+TODAYS = Path(__file__).parents[1] / "examples"
 RECORD = json.loads((RELEASE / "interface.json").read_text())
 VERSIONS = ("0.1.0", "0.2.0")
 EXAMPLES, PAGES = (sorted(RELEASE.glob(f"*/*.{kind}.txt")) for kind in ("py", "md"))
 IMPORTED_ONLY = ("buri_flies.py", "extend_selection.py", "paper_common.py")
 REQUIRED, OBJECT = "required", "an object"
 OPERATORS = ("__add__", "__radd__", "__call__", "__getitem__", "__iter__", "__len__")
+
+
+def is_todays(example):
+    """Whether examples/ still has this very code, which `make test` runs from there."""
+    modules = [example.stem, *IMPORTED_ONLY]
+    pairs = ((example.with_name(f"{name}.txt"), TODAYS / name) for name in modules)
+    return all(new.exists() and new.read_bytes() == old.read_bytes() for old, new in pairs)
 
 
 def test_the_record_is_whole():
@@ -40,7 +48,7 @@ def test_the_record_is_whole():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "program",
-    [path for path in EXAMPLES + PAGES if path.stem not in IMPORTED_ONLY],
+    PAGES + [path for path in EXAMPLES if not (path.stem in IMPORTED_ONLY or is_todays(path))],
     ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_a_program_runs(program, tmp_path, monkeypatch):
