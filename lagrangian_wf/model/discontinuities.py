@@ -15,8 +15,8 @@ from lagrangian_wf.model.energy import EnergyFunctional, Term
 from lagrangian_wf.model.velocity import PROBES
 
 _SEARCHED = np.union1d(np.linspace(0, 1, 1022), PROBES[np.minimum(PROBES, 1 - PROBES) < 1e-3])
-_SMALLEST = 1e-4  # Of the largest velocity. A smaller jump does not trouble the particles.
-_MOST_JUMPS = 64  # More is noise, which no ramp mends.
+_SMALLEST = 1e-4  # Of the largest velocity. The particles can cross a smaller jump.
+_MOST_JUMPS = 64  # More is noise, which no ramp can smooth.
 _SHARP = 1e-3  # In arcsin(sqrt(x)): a rise over less is narrower than a gap between particles.
 _SECTIONS = np.linspace(0, 1, 129)
 
@@ -44,7 +44,7 @@ def with_ramps(energy: EnergyFunctional, terms: list[Term], width: float) -> Ene
 
 
 def _jumps_of(term: Term, t: float) -> Array:
-    """A row for each jump, or rise as good as one: its two ends, its centre and its height."""
+    """A row for each jump, or equally steep rise: its two ends, its centre and its height."""
     x = _SEARCHED
     found: list[tuple[float, float, float, float]] = []
     b = term.velocity(x.copy(), t)
@@ -89,7 +89,7 @@ class _Ramped(Term):
         for low, high, centre, height in self._known[t]:
             room = min(low, 1 - high)
             if (reach := min(self.width * math.sqrt(room), room)) < high - low:
-                continue  # So many particles can follow the rise itself.
+                continue  # The particles resolve the rise without a ramp.
             u = ((x - centre) / reach).clip(-1, 1)
             ramps += height * (0.5 + u * (0.75 - 0.25 * u * u) - (x >= high))
             away = np.where((x > low) & (x < high), low, away)

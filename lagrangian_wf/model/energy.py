@@ -82,8 +82,34 @@ def _flatten(terms: Iterable[Term]) -> tuple[Term, ...]:
                 f"one of the terms is {show(term)}; give a Term such as Drift() or "
                 "Selection(gamma), or wrap a function as Force(velocity)"
             )
-        flat += term.terms if isinstance(term, EnergyFunctional) else [term]
+        flat += _summands(term) if isinstance(term, EnergyFunctional) else [term]
     return tuple(flat)
+
+
+def _summands(energy: "EnergyFunctional") -> tuple[Term, ...]:
+    """Its terms. A subclass with its own velocity or size is one force, beside a `Drift`."""
+    if not _overrides(energy, "velocity", "size"):
+        return energy.terms
+    size = energy.size if _overrides(energy, "size") else energy._size
+    return (*([] if size is None else [Drift(size)]), _ForcesOf(energy))
+
+
+def _overrides(energy: "EnergyFunctional", *methods: str) -> bool:
+    return any(getattr(type(energy), m) is not getattr(EnergyFunctional, m) for m in methods)
+
+
+@attrs.frozen(repr=False)
+class _ForcesOf(Term):
+    energy: "EnergyFunctional"
+
+    def velocity(self, x: Array, t: float) -> Array:
+        return self.energy.velocity(x, t)
+
+    def jumps(self) -> set[float]:
+        return self.energy.jumps()
+
+    def __repr__(self) -> str:
+        return f"{type(self.energy).__name__}()"
 
 
 @attrs.frozen
@@ -222,12 +248,16 @@ class EnergyFunctional(Term):
 
 
 def as_energy(energy: Term) -> EnergyFunctional:
-    """What a solver does with its `energy` argument: a lone term will do, and it is checked."""
+    """A solver's `energy` argument as a checked `EnergyFunctional`. It may be one term."""
     if not isinstance(energy, Term):
         raise TypeError(invalid("energy", energy, "give a sum of terms, such as Drift()"))
-    whole = energy if isinstance(energy, EnergyFunctional) else EnergyFunctional([energy])
-    whole.check(0.0)
-    return whole
+    # Solvers read a sum term by term. A subclass that splits the energy itself is kept whole.
+    if not isinstance(energy, EnergyFunctional) or (
+        _overrides(energy, "velocity", "size") and not _overrides(energy, "convex", "concave")
+    ):
+        energy = EnergyFunctional([energy])
+    energy.check(0.0)
+    return energy
 
 
 def check_velocity(term: Term, t: float) -> None:

@@ -1,4 +1,4 @@
-"""What a model that never stops changing does in the far future, as far as samples can tell."""
+"""The long-term behaviour of a time-dependent model, estimated from samples."""
 
 import math
 from contextlib import suppress
@@ -8,8 +8,8 @@ import numpy as np
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.timeline import signal
 
-_REACH, _SAMPLES = 1e6, 600  # It is read up to this many times the start, every 2.3% of the way.
-_NEGLIGIBLE = 1e-10  # Of what a difference in the model could do over the time that it is read at.
+_REACH, _SAMPLES = 1e6, 600  # Samples reach this multiple of the start, 2.3% apart.
+_NEGLIGIBLE = 1e-10  # A change of velocity is ignored if its product with the time is below this.
 
 
 class Future:
@@ -23,22 +23,22 @@ class Future:
                     break
                 rows.append(row)
         energy.check(start)
-        self._times, self._is_whole = times[: len(rows)], len(rows) == _SAMPLES
+        self._times, self._is_complete = times[: len(rows)], len(rows) == _SAMPLES
         self._log_sizes, self._velocities = np.array(rows)[:, 0], np.array(rows)[:, 1:]
         round_off = 1e-13 * np.abs(self._velocities).max(axis=1, keepdims=True)
-        pushes = np.abs(self._velocities[:, [0, -1]])
-        self._leaving = (pushes > round_off) & (pushes * self._times[:, None] > _NEGLIGIBLE)
+        inflows = np.abs(self._velocities[:, [0, -1]])
+        self._leaving = (inflows > round_off) & (inflows * self._times[:, None] > _NEGLIGIBLE)
 
     def keeps_leaving(self, end: int) -> bool:
-        """Whether inflow from that end never dies away."""
-        return self._is_whole and bool(self._leaving[-_SAMPLES // 10 :, end].any())
+        """Whether inflow from that end persists."""
+        return self._is_complete and bool(self._leaving[-_SAMPLES // 10 :, end].any())
 
     def leaves_after(self, t: float) -> bool:
         return bool(self._leaving[self._from(t) :].any())
 
     def is_constant_after(self, t: float) -> bool:
         sizes = self._log_sizes[self._from(t) :]
-        return self._is_whole and np.ptp(sizes) < _NEGLIGIBLE and self._keeps_its_forces_after(t)
+        return self._is_complete and np.ptp(sizes) < _NEGLIGIBLE and self._keeps_its_forces_after(t)
 
     def only_grows_after(self, t: float) -> bool:
         """Whether the forces stay the same, and the size grows at least as the root of t."""

@@ -1,4 +1,4 @@
-"""A model that stays for ever as it is at one time."""
+"""Models whose parameters are held constant from some time on."""
 
 import math
 from typing import Any
@@ -44,9 +44,11 @@ def held_where_constant(
             return False
         return term._stays_the_same(until) and (not for_ever or term._stays_the_same(math.inf))
 
-    if energy.is_stepwise():
+    observed = [is_observed(term) for term in energy.terms]
+    if not any(observed):
         return energy
-    return EnergyFunctional(_Held(t, 0.0, 0.0) if is_observed(t) else t for t in energy.terms)
+    terms = zip(energy.terms, observed, strict=True)
+    return EnergyFunctional(_Held(term, 0.0, 0.0) if is_held else term for term, is_held in terms)
 
 
 def last_change(energy: EnergyFunctional) -> float:

@@ -17,7 +17,7 @@ Check: TypeAlias = Callable[[str, Any], float]
 
 
 MAX_STEPS = 1_000_000  # A solve spends 0.1 to 1 ms on each, so more would take hours.
-_FIRST_INSTANT = 1e-200  # As good as time 0, but changed by any shift or change of unit.
+_FIRST_INSTANT = 1e-200  # Effectively 0, but any shift or change of unit alters it.
 _steps_called: ContextVar[list["Steps"] | None] = ContextVar("steps_called", default=None)
 
 
@@ -30,7 +30,7 @@ class Landmark(NamedTuple):
 
 
 class Scannable(ABC):
-    """A function of time that knows the shortest event that it can hold."""
+    """A function of time that can list its own peaks, however short they are."""
 
     @abstractmethod
     def landmarks(self, start: float, until: float) -> list[Landmark]:

@@ -1,6 +1,6 @@
 """The times that a solver must not step over.
 
-`Steps` announces its jumps. A plain function of time does not, and an adaptive step could pass a
+`Steps` declares its jumps. A plain function of time does not, and an adaptive step could pass a
 short bottleneck without seeing it, so a model that holds one is scanned.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf._messages import Message, Time
-from lagrangian_wf.model.constancy import scan_times
+from lagrangian_wf.model.constancy import scan_times, times_compared
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.model.schedules import Landmark
 from lagrangian_wf.model.velocity import PROBES
@@ -50,8 +50,10 @@ def timeline(energy: EnergyFunctional, until: float, start: float = 0.0) -> Time
         return Timeline(sorted(jumps), [], list(pairwise([start, *sorted(jumps), until])))
 
     landmarks = _landmarks(energy, start, until)
+    readers = [energy.size, *(term._sample for term in energy.terms if not term.is_stepwise())]
+    compared = {t for read in readers for t in times_compared(read, start, until)}
     grid = np.union1d(
-        scan_times(start, until), [*jumps, *map(just_before, jumps), *landmarks.ravel()]
+        scan_times(start, until), [*jumps, *map(just_before, jumps), *landmarks.ravel(), *compared]
     )
     times = grid.tolist()
     signals = np.column_stack(
@@ -90,7 +92,7 @@ def landmarks_in(times: Array, values: Array) -> list[Landmark]:
     """Where a sampled function, or its slope, has an extremum. Any short event makes one."""
     if len(times) < 3:
         return []
-    if not np.isfinite(values).all():  # The scan will read it there, and say what is wrong.
+    if not np.isfinite(values).all():  # The scan samples it there, and raises the error.
         return [Landmark(*[float(times[np.isfinite(values).argmin()])] * 3)]
     noise = 100 * _NOISE * np.maximum(np.abs(values[:-1]), np.abs(values[1:]))
     changes, steps = np.diff(values), np.diff(times)
@@ -111,7 +113,7 @@ def _landmarks(energy: EnergyFunctional, start: float, until: float) -> Array:
     landmarks = np.reshape(energy._landmarks(until), (-1, 3))
     if len(landmarks) > MAX_LANDMARKS:
         text = (
-            "{energy} is {model}, which changes course over {most:,} times by {time}; solve over "
+            "{energy} is {model}, which has a peak or a bend over {most:,} times by {time}; solve over "
             "a shorter time, or give its average over the quick changes"
         )
         raise ValueError(Message(text, model=energy, most=MAX_LANDMARKS, time=Time(until)))
@@ -132,7 +134,7 @@ def _extrema(grid: Array, changes: Array) -> set[float]:
 
 
 def _jump_within(energy: EnergyFunctional, low: float, high: float, column: np.intp) -> set[float]:
-    """Follow the larger half of a change down to adjacent floats, unless it thins out."""
+    """Follow the larger half of a change down to adjacent floats, unless it is continuous."""
     before, after = signal(energy, low)[column], signal(energy, high)[column]
     whole = abs(after - before)
     while low < (middle := (low + high) / 2) < high:

@@ -25,5 +25,5 @@ def pace(energy: EnergyFunctional, x: Array, t: float) -> Array:
 
 
 def crossing_time(energy: EnergyFunctional, t: float) -> float:
-    """The time to cross [0, 1] at that pace. After a few of these, only slow leaks are left."""
+    """The time to cross [0, 1] at that pace. After a few of these, only slow escapes are left."""
     return float(np.trapezoid(1 / pace(energy, _ACROSS, t), _ACROSS))

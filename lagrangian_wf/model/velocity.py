@@ -103,11 +103,11 @@ class VelocityField(ABC):
         """Whether the term is known to be constant between its jumps.
 
         By default it is if the code of `velocity` never mentions `t`. If the code does, a solver
-        samples the velocity over time. Override this to declare the answer, and spare it that.
+        samples the velocity over time. Override this to declare the answer, and skip the sampling.
         """
         if not never_loads_time(self._source()):
             return False
-        # A helper could still look into its caller's variables. Noise is no change with time.
+        # A helper could still look into its caller's variables. Random noise does not count.
         return self._is_the_same_at([_LATE]) or not self._is_the_same_at([0.0])
 
     def describe(self) -> dict[str, Any]:
@@ -151,10 +151,10 @@ class VelocityField(ABC):
             first = self.velocity(PROBES.copy(), 0.0).tobytes()
             return all(self.velocity(PROBES.copy(), t).tobytes() == first for t in times)
         except Exception:
-            return False  # The checks of a solve say what is wrong.
+            return False  # A solve reports a faulty term.
 
     def _sample(self, t: float) -> None:
-        """Run the velocity, to see what it does with the time. Its faults are for the checks."""
+        """Run the velocity, to see what it does with the time. A solve reports its errors."""
         with suppress(Exception), np.errstate(all="ignore"):
             self.velocity(PROBES.copy(), t)
 

@@ -48,6 +48,16 @@ class MixedIn(Seasonal, lwf.Selection):
     pass
 
 
+class SeasonalMutation(lwf.Mutation):
+    def velocity(self, x, t):
+        return swallowing(x, t)
+
+
+class SeasonalSum(lwf.EnergyFunctional):
+    def velocity(self, x, t):
+        return super().velocity(x, t) + swallowing(x, t)
+
+
 class Doubled(lwf.Selection):
     def velocity(self, x, t):
         return 2 * super().velocity(x, t)
@@ -88,6 +98,9 @@ CHANGING = {
     "mixin": MixedIn(20),
     "parent": Doubled(lambda t: seasons(t) / 2),
     "switched on": Switchable(True),
+    "float": selection(lambda t: seasons(float(t))),
+    "built-in": SeasonalMutation(),
+    "sum": SeasonalSum([]),
 }
 EVIDENTLY_CONSTANT = {
     "function": lwf.Force(lambda x, t: 4 * x * (1 - x)),
@@ -119,6 +132,7 @@ def test_no_way_of_reading_the_time_passes_for_constancy(name):
         lambda t: 4 + (type(t) is float and t > 1e12),
         lambda t: 4 + 1e3 * (0.5 < t < 0.50001),
         lambda t: np.interp(t, [0.5, 0.50001, 0.50002], [4, 1e3, 4]),
+        lambda t: 4 + 1e3 * (np.float64(0.5) < t < np.float64(0.50001)),
         lambda t: 4 + 1e-9 * math.tanh(t),
     ],
 )
@@ -135,6 +149,40 @@ def test_a_solve_sees_a_late_event_that_compiled_code_hides():
         for term in (hidden, lwf.Selection(lwf.Steps(times, values)))
     )
     assert_allclose(found, expected, atol=1e-6)
+
+
+START, WIDTH = 0.1123, 1e-6
+PULSES = {  # Each has the integral 1.
+    "box": lambda t: (START <= t < START + WIDTH) / WIDTH,
+    "open box": lambda t: (START < t < START + WIDTH) / WIDTH,
+    "NumPy's": lambda t: (np.float64(START) < t < np.float64(START + WIDTH)) / WIDTH,
+    "edges": lambda t: [0, 1 / WIDTH, 0][(t >= np.array([START, START + WIDTH])).sum()],
+    "distance": lambda t: (abs(t - START) < WIDTH / 2) / WIDTH,
+    "bell": lambda t: math.exp(-math.pi * ((t - START) / WIDTH) ** 2) / WIDTH,
+    "table": lambda t: np.interp(t, [START - WIDTH, START, START + WIDTH], [0, 1 / WIDTH, 0]),
+}
+
+
+@pytest.mark.parametrize("method", ["particles", "spectral"])
+@pytest.mark.parametrize("name", PULSES)
+def test_a_pulse_between_the_samples_is_found_where_the_code_compares_the_time(name, method):
+    # Mutation at this rate leaves the share exp(-1) of the other allele, whenever it acts.
+    energy = lwf.Drift() + lwf.Mutation(gain=PULSES[name])
+    mean = lwf.solve(energy, 0.3, [0.2], 1e-3, method).mean[0]
+    assert mean == pytest.approx(1 - 0.7 / math.e, abs=1e-3)
+
+
+def test_a_short_bottleneck_and_a_subclass_that_changes_the_size_are_seen():
+    def size(t):
+        return 1 / (1 + PULSES["box"](t))
+
+    class Squeezed(lwf.EnergyFunctional):
+        def size(self, t):
+            return size(t)
+
+    for energy in (lwf.Drift(size), Squeezed([lwf.Drift()])):
+        found = lwf.solve(energy, 0.5, [0.2], method="auto")[0].heterozygosity
+        assert found == pytest.approx(0.5 * math.exp(-2 * 1.2), abs=1e-5)
 
 
 def test_a_fate_depends_on_a_change_after_the_last_output():

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import pytest
 from hypothesis import find, given, settings
+from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import lagrangian_wf as lwf
@@ -135,6 +136,12 @@ def test_a_sound_term_passes(name):
 def test_a_rate_may_be_as_small_as_a_float_can_be(rate):
     testing.check_term(lwf.Force(lambda x, t: rate * (1 - x)))
     testing.check_term(lwf.Force(lambda x, t: rate * x * (1 - x) * (0.3 - x)))
+
+
+@quickly
+@given(st.floats(0, 5))
+def test_any_rate_that_hypothesis_draws_passes(rate):
+    testing.check_term(lwf.Force(lambda x, t: rate * (1 - x)))
 
 
 def test_a_slip_in_a_very_weak_term_is_still_caught():
