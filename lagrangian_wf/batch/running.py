@@ -191,7 +191,8 @@ def _entry(
             try:
                 if not _is_blank(value):
                     settings[name] = _value(name, value, decimal)
-                columns[name] = settings.get(name)
+                is_range = name == "generations" and isinstance(value, str) and ":" in value
+                columns[name] = value.strip() if is_range else settings.get(name)
             except ValueError as error:
                 columns[name] = value
                 problems.append(error)

@@ -13,11 +13,13 @@ from lagrangian_wf._messages import Message, Name
 from lagrangian_wf.cli.output import CONDITIONS
 from lagrangian_wf.genetics.settings import SETTINGS
 from lagrangian_wf.solving.driver import METHODS
+from lagrangian_wf.tables.ranges import expand_range
 
+_RANGES = "FIRST:LAST:STEP gives a range"
 _EXAMPLES = {
     "evolve": """\
   lagrangian-wf evolve --size 1000 --s 0.005 --initial 0.1 --generations 100,500
-  lagrangian-wf evolve --size 1e4 --s -1e-3 --initial 0.5 --generations 2000 --plot run.png
+  lagrangian-wf evolve --size 1e4 --s -1e-3 --initial 0.5 --generations 0:1500:10 --plot run.png
   lagrangian-wf evolve --demes model.yaml --deme CEU --start 5000 --initial 0.1
   lagrangian-wf evolve --size 1000 --term mine:balancing --initial 0.1 --generations 500
 """,
@@ -140,9 +142,10 @@ def _parser() -> _Parser:
     add("--n", "--sample", type=_number, metavar="N", help="gene copies in the sample (default 20)")
     add(
         "--generations",
-        type=_numbers,
+        type=_generations,
         metavar="G,G,...",
-        help="when it is taken, counted forward from the start (with --demes, default the present)",
+        help="when it is taken, counted forward from the start (with --demes, default the "
+        f"present); {_RANGES}",
     )
     add(
         "--theta",
@@ -204,9 +207,9 @@ def _sharing_flags(add: Callable[..., Any]) -> None:
 def _sample_flags(add: Callable[..., Any]) -> None:
     add(
         "--generations",
-        type=_numbers,
+        type=_generations,
         metavar="G,G,...",
-        help="of each pair of columns, pool or sample, counted forward",
+        help=f"of each pair of columns, pool or sample, counted forward; {_RANGES}",
     )
     add("--years-ago", type=_numbers, metavar="Y,Y,...", help="or else their ages, counted back")
     add("--generation-time", type=_number, metavar="YEARS", help="to turn ages into generations")
@@ -269,9 +272,10 @@ def _run_flags(add: Callable[..., Any], required: bool) -> None:
     add("--initial", type=_number, metavar="X", required=required, help="starting frequency of A")
     add(
         "--generations",
-        type=_numbers,
+        type=_generations,
         metavar="G,G,...",
-        help="when to report, counted forward from the start (with --demes, default the present)",
+        help="when to report, counted forward from the start (with --demes, default the "
+        f"present); {_RANGES}",
     )
     add(
         "--given",
@@ -280,7 +284,7 @@ def _run_flags(add: Callable[..., Any], required: bool) -> None:
         "or else is present or segregating in the generation reported",
     )
     add("--tolerance", type=_number, metavar="E", help="largest absolute error (default 1e-5)")
-    add("--method", choices=METHODS, help="of solving (default particles); auto is the quickest")
+    add("--method", choices=METHODS, help="how to solve (default particles); auto is fastest")
     add("--sample", type=_number, metavar="N", help="also give P(k copies of A in a sample of N)")
     add("--discrete", action="store_true", help="run the Wright-Fisher chain, for a small size")
 
@@ -295,9 +299,20 @@ def _number(text: str) -> float:
 
 
 def _numbers(text: str) -> list[float]:
+    return [_number(item) for item in _items(text)]
+
+
+def _generations(text: str) -> list[float]:
+    try:
+        return [value for item in _items(text) for value in expand_range(item, _number)]
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _items(text: str) -> list[str]:
     if re.search(r",0\d", text):
         raise argparse.ArgumentTypeError(f"commas separate the list {text!r}; write 1,000 as 1000")
-    return [_number(item) for item in text.split(",")]
+    return text.split(",")
 
 
 def _words(text: str) -> list[str]:
@@ -323,7 +338,7 @@ def _initial(text: str) -> float | str:
 
 
 def _writable(text: str) -> Path:
-    """Found out now, and not after the solve."""
+    """A path that can be written, which is checked before the solve."""
     path = Path(text).expanduser()
     try:
         check_writable(path)

@@ -42,10 +42,18 @@ def draw_run(
 
 
 def draw_spectra(path: Path, title: str, spectra: dict[float, np.ndarray]) -> None:
-    """The spectrum of each generation."""
+    """The spectrum of each generation. Many of them get a colour bar in place of a legend."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
     with _figure(path, title, [1]) as ax:
+        if has_colour_bar := len(spectra) > _MAX_CURVES:
+            colours = ScalarMappable(Normalize(min(spectra), max(spectra)))
+            ax.set_prop_cycle(color=colours.to_rgba(np.array(list(spectra))))
+            ax.figure.colorbar(colours, ax=ax, label="generation")
         for generation, spectrum in spectra.items():
-            lwf.plot.spectrum(spectrum, ax, f"generation {generation:g}")
+            label = None if has_colour_bar else f"generation {generation:g}"
+            lwf.plot.spectrum(spectrum, ax, label)
 
 
 def draw_locus(

@@ -2,10 +2,12 @@
 
 import math
 import re
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal
 
 from lagrangian_wf._base import show
+from lagrangian_wf.tables.ranges import expand_range
 
 Kind = Literal["number", "list", "switch", "text"]
 
@@ -69,7 +71,10 @@ def _numbers(name: str, text: str, decimal: str | None) -> list[float]:
     if is_number(text) and not _is_list(text):
         return [_number(name, text, decimal)]
     items = re.split(r",? +|; *" if re.search("[ ;]", text) else ",", text)
-    return [_number(name, item, decimal) for item in items]
+    number = partial(_number, name, decimal=decimal)
+    if name != "generations":
+        return list(map(number, items))
+    return [value for item in items for value in expand_range(item, number)]
 
 
 def is_number(text: str) -> bool:
