@@ -113,7 +113,7 @@ def _landmarks(energy: EnergyFunctional, start: float, until: float) -> Array:
     landmarks = np.reshape(energy._landmarks(until), (-1, 3))
     if len(landmarks) > MAX_LANDMARKS:
         text = (
-            "{energy} is {model}, which has a peak or a bend over {most:,} times by {time}; solve over "
+            "{energy} is {model}, which has over {most:,} peaks and bends by {time}; solve over "
             "a shorter time, or give its average over the quick changes"
         )
         raise ValueError(Message(text, model=energy, most=MAX_LANDMARKS, time=Time(until)))
