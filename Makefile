@@ -7,8 +7,18 @@ export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test docs stress bench
 
+QUICK := tests/test_layers.py tests/model tests/theory tests/baselines tests/cli/test_ranges.py \
+	tests/particles/test_composing.py tests/genetics/test_population.py \
+	$(addprefix lagrangian_wf/,model results theory particles solving genetics)
+
 demo: .venv/has-core
 	$(BIN)/python examples/demo.py
+
+.PHONY: quick
+quick: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest -q -n 2 $(QUICK)
 
 test: .venv/has-test
 	$(BIN)/ruff check .

@@ -1,9 +1,4 @@
-"""The solved cases under data/. Two independent methods gave each: see `methods_differ_by`.
-
-In transitions.jsonl, `sample` comes from Chebyshev collocation of the backward equation, and `lost`
-and `fixed` from a Gegenbauer Galerkin method; extrapolated finite differences checked both. The
-likelihoods come from twelfth-order differences, checked by an extrapolated birth-death chain.
-"""
+"""The solved cases under data/, whose README says where they come from."""
 
 import json
 from pathlib import Path

@@ -66,8 +66,8 @@ def test_every_kind_of_solution_comes_back_whole(kind, tmp_path):
 
 def test_format_1_opens():
     """Drift and mutation at 0.5 and 0 from 0.4, whose mean is 1 - 0.6 e^(-t/2); and a paper run."""
-    folder = Path(__file__).parents[1] / "data"
-    solution = lwf.load(folder / "format1.npz")
+    folder = Path(__file__).parents[1] / "release" / "0.1.0"
+    solution = lwf.load(folder / "mutation.npz")
     assert solution.model["terms"][1] == {"term": "Mutation", "gain": 0.5, "loss": 0}
     assert (solution.units, solution.version, solution.times.tolist()) == (
         "4N generations",
@@ -76,7 +76,7 @@ def test_format_1_opens():
     )
     assert solution.mean == pytest.approx(1 - 0.6 * np.exp(-solution.times / 2), abs=1e-3)
     assert solution[1].pdf(0) == np.inf
-    table_1 = lwf.load(folder / "format1_nodes.npz")[0]
+    table_1 = lwf.load(folder / "paper.npz")[0]
     assert table_1.boundary_density == pytest.approx((8.2235e9, 8.2235e9), abs=1e5)
 
 
