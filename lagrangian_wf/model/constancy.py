@@ -31,7 +31,7 @@ _INTROSPECTION = {"locals", "vars", "eval", "exec", "evaluate", "query", "f_loca
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "divmod", "pow")
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne", "sub", "rsub", "array_function")
 _OTHER_USES = ("bool", "int", "round", "floor", "ceil", "trunc", "neg", "abs")
-_MAX_WATCHED_CALLS = 256  # Enough to follow a chain of `elif` through 128 events.
+_MAX_COMPARISONS = 30_000  # Enough to follow a chain of `elif` through 100 events.
 
 
 def scan_times(start: float, until: float) -> Array:
@@ -85,11 +85,12 @@ def times_compared(run: Callable[[float], object], start: float, until: float) -
     t has passed a, so `run` is called again just after each number found.
     """
     found: set[float] = set()
-    pending = [start]
-    for _ in range(_MAX_WATCHED_CALLS):
-        if not pending:
-            break
-        new = {t for t in _watch(run, pending.pop()).compared if start < t < until} - found
+    pending, comparisons = [start], 0
+    while pending and comparisons < _MAX_COMPARISONS:
+        comparisons += len(compared := _watch(run, pending.pop()).compared)
+        new = {t for t in compared if start < t < until} - found
+        if len(found) + len(new) > SCAN_POINTS:
+            break  # A long table, which would cost many times the scan itself.
         found |= new
         pending += [math.nextafter(t, math.inf) for t in sorted(new, reverse=True)]
     times = np.array(sorted(found))
