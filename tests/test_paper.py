@@ -119,7 +119,7 @@ def test_no_free_particle():
         (0.6, 0.4, 0.4, 0, 0.6)
     )
     assert not list(solver.energy_changes(mesh, 1))
-    with pytest.raises(AssertionError, match="no step up to t = 1 could be judged"):
+    with pytest.raises(AssertionError, match="no step up to t = 1 could be checked"):
         lwf.testing.assert_energy_falls(solver, mesh, 1)
 
 

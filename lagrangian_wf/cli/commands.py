@@ -43,7 +43,7 @@ def evolve(form: str, plot: Path | None = None, save: Path | None = None, **sett
     finally:
         if form == "table":
             print(title)
-            _print_for_people(columns, samples, solution.error_estimate, run.tolerance)
+            _print_rounded(columns, samples, solution.error_estimate, run.tolerance)
         else:
             _PRINTERS[form](_rows(columns, samples, solution.error_estimate, wide=form == "csv"))
     return 0
@@ -168,7 +168,7 @@ def _rows(
         yield row
 
 
-def _print_for_people(
+def _print_rounded(
     columns: dict[str, Any], samples: list[list[float]], error: float | None, tolerance: float
 ) -> None:
     if error is None:

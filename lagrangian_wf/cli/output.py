@@ -1,4 +1,4 @@
-"""Printing: tables for people, CSV and JSON for programs, and messages."""
+"""Printing: aligned tables, CSV and JSON for programs, and messages."""
 
 import csv
 import json
@@ -49,7 +49,7 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_columns(rows: Iterable[dict[str, Any]]) -> None:
-    """A table for people, each row as soon as it comes. It has a label first, and notes last."""
+    """An aligned table, each row as soon as it comes. It has a label first, and notes last."""
     for index, row in enumerate(rows):
         for shown in [row] if index else [{name: name for name in row}, row]:
             label, *cells = (

@@ -31,7 +31,7 @@ def imported_terms(references: Iterable[str]) -> list[Term]:
 
 @attrs.frozen(repr=False)
 class _ImportedTerm(Term):
-    """It travels to a worker as its name, so even a lambda arrives, and is imported again there."""
+    """It is pickled as its name and imported again in each worker, so a lambda works too."""
 
     reference: str
     folder: str
@@ -80,7 +80,7 @@ def _named_by(reference: str, folder: str) -> object:
     try:
         return attrgetter(name)(module)
     except AttributeError:
-        own = [key for key, value in vars(module).items() if _may_be_meant(value, module)]
+        own = [key for key, value in vars(module).items() if _is_candidate(value, module)]
         fix = f"give one of {', '.join(own)}" if own else "define it there"
         raise ValueError(
             f"{getattr(module, '__file__', module_name)} has no {name}; {fix}"
@@ -133,7 +133,7 @@ def _as_term(value: object) -> Term:
     return Force(value)
 
 
-def _may_be_meant(value: object, module: ModuleType) -> bool:
+def _is_candidate(value: object, module: ModuleType) -> bool:
     is_own = callable(value) and getattr(value, "__module__", None) == module.__name__
     return is_own or isinstance(value, Term)
 

@@ -1,4 +1,4 @@
-"""When a `Population`'s answer may not be the one that its user is after."""
+"""Warnings of a `Population`: where the diffusion or the chain is a poor model of it."""
 
 import math
 from typing import Any
@@ -38,7 +38,7 @@ def about_terms(terms: tuple[Term, ...]) -> list[Message]:
 def about_run(model: Parameters, until: float, advice: str = _USE_THE_CHAIN) -> Message | None:
     """What to warn of in a solve of the diffusion up to generation `until`, if anything."""
     unscanned = None
-    moments, is_smooth = _moments(model, until)
+    generations, is_smooth = _sampled_generations(model, until)
     if is_smooth and until > MAX_SCANNED:
         unscanned = Message(
             "{generations} reaches {until:,.0f}, and in a run of over {most:,} a function of "
@@ -46,39 +46,39 @@ def about_run(model: Parameters, until: float, advice: str = _USE_THE_CHAIN) -> 
             until=until,
             most=MAX_SCANNED,
         )
-    poor = next(filter(None, (_poor_model(model, g, advice) for g in moments)), None)
+    poor = next(filter(None, (_poor_model(model, g, advice) for g in generations)), None)
     if poor and unscanned:
         return Message("{poor}. Also, {unscanned}", poor=poor, unscanned=unscanned)
     return poor or unscanned
 
 
 def about_likelihood(model: Parameters, until: float) -> Message | None:
-    """`about_run` where there is no chain to turn to."""
-    return about_run(model, until, "take the numbers as rough")
+    """`about_run` for a likelihood, which cannot use the discrete chain."""
+    return about_run(model, until, "treat the results as approximate")
 
 
 def about_chain(model: Parameters, until: float) -> Message | None:
     """What to warn of in a run of the chain, which is exact unless there is partial selfing."""
-    for generation in _moments(model, until)[0] if model.selfing else ():
+    for generation in _sampled_generations(model, until)[0] if model.selfing else ():
         difference = np.ptp(model.fitness_at(generation))
         if 0 < model.value_at("selfing", generation) < 1 and _is_large(difference):
             text = (
                 "under partial {selfing} the chain keeps the inbreeding at its neutral "
-                "equilibrium, which is only rough with a fitness difference of {value:.3g}"
+                "equilibrium, which is only approximate with a fitness difference of {value:.3g}"
             )
             return Message(text, value=difference)
     return None
 
 
-def _moments(model: Parameters, until: float) -> tuple[list[float], bool]:
-    """The generations at which to look at a model, and whether it changes between its jumps."""
+def _sampled_generations(model: Parameters, until: float) -> tuple[list[float], bool]:
+    """The generations at which to check a model, and whether it changes between its jumps."""
     schedules = [getattr(model, name) for name in CHECKS]
     extra = model.further_forces
-    moments = {0.0} | {g for g in extra.jumps().union(*map(jumps_of, schedules)) if g < until}
+    generations = {0.0} | {g for g in extra.jumps().union(*map(jumps_of, schedules)) if g < until}
     is_smooth = not (extra.is_stepwise() and all(map(is_stepwise, schedules)))
     if is_smooth:
-        moments |= set(np.linspace(0, just_before(until), _SAMPLE_TIMES).tolist())
-    return sorted(moments), is_smooth
+        generations |= set(np.linspace(0, just_before(until), _SAMPLE_TIMES).tolist())
+    return sorted(generations), is_smooth
 
 
 def _is_large(rate: float) -> bool:

@@ -53,7 +53,7 @@ def run_chain(
 
 @attrs.define
 class _Sampler:
-    """Draws a generation. Once the same draw comes twice, it keeps the transition matrix."""
+    """Draws a generation. It caches the transition matrix once that repeats."""
 
     _chances: Array = attrs.field(factory=lambda: np.zeros(0))
     _n: int = 0

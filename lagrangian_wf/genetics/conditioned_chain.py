@@ -1,4 +1,4 @@
-"""The law of the Wright-Fisher chain, given the allele's fate or that it is still there."""
+"""The Wright-Fisher chain, conditioned on the allele's fate or on its presence."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from lagrangian_wf.results.solution import Solution
 
 @one_blas_thread
 def run_conditioned_chain(condition: Condition, initial: Initial, generations: Array) -> Solution:
-    """By Bayes' rule: the plain law, times the chance of the condition from each state."""
+    """By Bayes' rule: the unconditioned distribution, times the chance of the condition."""
     wanted = whole_generations(generations)
     sizes, kept = condition.sizes(max(wanted[-1], 1)), set(wanted)
     start = condition.start(initial)

@@ -1,7 +1,7 @@
 """The chance that the chain meets a condition, from each number of copies in each generation.
 
-That is the h of Doob's transform: given the condition, a step to a state has its plain probability
-times h there, over h where it began.
+That is the h of Doob's transform: given the condition, a step from i to j has its unconditioned
+probability times h(j) / h(i).
 """
 
 import math
@@ -27,11 +27,11 @@ from lagrangian_wf.results.fitting import Initial, as_distribution
 
 Given: TypeAlias = Literal["fixed", "lost", "present", "segregating"]
 
-_FLOWS = ("gain", "loss", "migration", "migrant_frequency")
-_NEW_MATRIX = 20  # The cost of a generation whose matrix must be built, in plain products.
+_INFLOW_PARAMETERS = ("gain", "loss", "migration", "migrant_frequency")
+_NEW_MATRIX = 20  # The cost of a generation whose matrix must be built, in matrix-vector products.
 _MAX_AHEAD = 2e9  # Transition probabilities after the last output: under a minute.
 _LEAST_COST = 10_000  # Of one generation, in transition probabilities.
-_SETTLED = 1e-7  # How near the two bounds on ln h must come.
+_BOUNDS_AGREE = 1e-7  # The largest gap between the two bounds on ln h.
 
 
 @attrs.frozen(slots=False)
@@ -61,21 +61,21 @@ class Condition:
         """Whether the other end never absorbs. It raises if the fate's own end does not."""
         if not self.is_fate:
             return False
-        if self._end == math.inf and (name := self._open_ended_flow()):
+        if self._end == math.inf and (name := self._time_dependent_inflow()):
             fix = (
                 "the fate depends on whether {name} brings the allele back for ever, which a "
                 "function of time does not tell; give it as Steps whose last value is constant"
             )
             raise ValueError(invalid("given", self.given, fix, name=name))
         from_0, from_1 = self.chances(np.array([0.0, 1.0]), self._last_change)
-        leaks = {"lost": from_0 > 0, "fixed": from_1 < 1}
-        if leaks.pop(self.given):
+        has_inflow = {"lost": from_0 > 0, "fixed": from_1 < 1}
+        if has_inflow.pop(self.given):
             fix = (
                 "under recurrent mutation or migration the allele is never {fate} for good; leave "
                 "those out, or give 'present' or 'segregating'"
             )
             raise ValueError(invalid("given", self.given, fix, fate=self.given))
-        return any(leaks.values())
+        return any(has_inflow.values())
 
     def copies(self, generation: int) -> int:
         return self.model.copies(min(generation, self._end))
@@ -99,10 +99,10 @@ class Condition:
 
     def changing_until(self, last: int) -> int:
         """The generation from which h stays the same, or `last` if that is sooner."""
-        return min(self._last_change, last) if self.is_fate and self._settles else last
+        return min(self._last_change, last) if self.is_fate and self._ends_constant else last
 
     def start(self, initial: Initial) -> Distribution:
-        """A start at the end opposite the fate, if it cannot leave that, is a new mutation."""
+        """The start. One at the absorbing end opposite the fate stands for a new mutation."""
         start = as_distribution(initial)
         if not self.is_fate or self.is_certain:
             return start
@@ -163,8 +163,8 @@ class Condition:
         if self.is_neutral:
             return self.log_neutral_fate(self.states(generation))
         horizon = max(generation, self._last_change)
-        if self._settles:
-            self._check_reach(generation, horizon)
+        if self._ends_constant:
+            self._check_cost(generation, horizon)
             x = self.states(horizon)
             logs = log_absorption(self.chances(x, horizon), (len(x) - 1) * (self.given == "fixed"))
             return self._back(logs, horizon, generation)
@@ -172,14 +172,14 @@ class Condition:
         # whether the histories that are undecided by then are counted in or out.
         ahead = 128
         while True:
-            self._check_reach(generation, horizon + ahead)
+            self._check_cost(generation, horizon + ahead)
             x = self.states(horizon + ahead)
             undecided_in = np.where(x == (self.given == "lost"), -np.inf, 0.0)
             low, high = (
                 self._back(logs, horizon + ahead, generation)
                 for logs in (self.log_met(x), undecided_in)
             )
-            if (high <= low + _SETTLED).all():
+            if (high <= low + _BOUNDS_AGREE).all():
                 return low
             ahead *= 3
 
@@ -189,7 +189,7 @@ class Condition:
             logs = step(self.chances(self.states(g), g), len(logs) - 1, logs)
         return logs
 
-    def _check_reach(self, first: int, last: int) -> None:
+    def _check_cost(self, first: int, last: int) -> None:
         work, share = 0.0, 1 / _NEW_MATRIX if self._is_stepwise else 1.0
         for generation in range(first, last + 1):
             n = self.copies(generation)
@@ -203,8 +203,8 @@ class Condition:
                 values = {"generation": generation, "n": n, "most": MAX_COPIES}
                 raise ValueError(invalid("given", self.given, fix, **values))
 
-    def _open_ended_flow(self) -> str | None:
-        for name in _FLOWS:
+    def _time_dependent_inflow(self) -> str | None:
+        for name in _INFLOW_PARAMETERS:
             if callable(piece_at(getattr(self.model, name), math.inf)):
                 return name
         is_open = not self._extra.is_stepwise() and any(self._extra.inflow(self._last_change))
@@ -238,7 +238,7 @@ class Condition:
         return self._extra.is_stepwise() and all(map(is_stepwise, self._schedules))
 
     @cached_property
-    def _settles(self) -> bool:
+    def _ends_constant(self) -> bool:
         """Whether nothing changes from `_last_change` on."""
         last_pieces = [piece_at(schedule, math.inf) for schedule in self._schedules]
         is_constant = self._extra.is_stepwise() and not any(map(callable, last_pieces))

@@ -1,6 +1,6 @@
 """A deme's size and selfing rate through time, from a model in the Demes format.
 
-Demes counts time backward from the present. Here it is turned round, once, to count forward.
+Demes counts time backward from the present. Here it is converted, once, to count forward.
 Messages give times to ten digits and without commas, so that they can be typed back in.
 """
 
@@ -110,7 +110,7 @@ def read_deme(
 
 
 def _exceeds(time: float, limit: float) -> bool:
-    """Whether by more than rounding to six digits explains, or by a tenth of a generation."""
+    """Whether `time` is past `limit` by more than rounding: six digits, or 0.1 generations."""
     return time - limit > min(5e-6 * limit, 0.1)
 
 

@@ -1,4 +1,4 @@
-"""Generations of the chain in logarithms, so that the rarest history keeps its digits."""
+"""Generations of the chain in logarithms, so that tiny probabilities do not underflow."""
 
 import attrs
 import numpy as np
@@ -9,9 +9,9 @@ from lagrangian_wf._base import Array
 from lagrangian_wf._messages import Message
 from lagrangian_wf.genetics.chain import MAX_COPIES
 
-# A term is raised to exp(-_FLOOR) of the largest in its sum, since subnormal floats are slow. That
-# is still nothing once the terms have moved apart by _DRIFT.
-_FLOOR, _DRIFT = 340.0, 290.0
+# Each summand is at least exp(-_FLOOR) of the largest, since subnormal floats are slow. That stays
+# negligible while the logarithms shift against each other by less than _MAX_SHIFT.
+_FLOOR, _MAX_SHIFT = 340.0, 290.0
 _MAX_MEAN_TIME = 1e7  # Generations. The round-off in a chance of absorption grows in proportion.
 
 
@@ -37,8 +37,8 @@ def exponentiate_rows(table: Array) -> Array:
 class LogSteps:
     """ln(P exp(logs)), or `forward` ln(exp(logs) P), where P has the rows Binomial(n, chances).
 
-    The matrix is scaled by the `logs` that it was built for. It serves again, as a plain product,
-    until the draw changes or the `logs` have moved too far from those.
+    The matrix is scaled by the `logs` that it was built for. It is reused until the transition
+    probabilities change, or the `logs` have moved too far from those.
     """
 
     forward: bool = False
@@ -55,7 +55,7 @@ class LogSteps:
                 return np.logaddexp.reduce([self(chances[i], n, logs[i]) for i in blocks])
             return np.concatenate([self(chances[i], n, logs) for i in blocks])
         is_same = n == self._n and np.array_equal(chances, self._chances)
-        if not (is_same and np.ptp(change := self._change(logs)) < _DRIFT):
+        if not (is_same and np.ptp(change := self._change(logs)) < _MAX_SHIFT):
             self._chances, self._n, self._reference = chances, n, logs
             self._matrix = log_binomials(chances, n)
             self._matrix = self._matrix.T if self.forward else self._matrix
@@ -64,10 +64,10 @@ class LogSteps:
         return self._scales + change.max() + np.log(self._matrix @ np.exp(change - change.max()))
 
     def _change(self, logs: Array) -> Array:
-        """Since the matrix was built. It is too large if a state has become possible, or not."""
+        """The shift since the matrix was built. A change of possible states forces a rebuild."""
         is_possible = logs > -np.inf
         if not (is_possible.any() and np.array_equal(is_possible, self._reference > -np.inf)):
-            return np.array([0, _DRIFT])
+            return np.array([0, _MAX_SHIFT])
         moved = logs[is_possible] - self._reference[is_possible]
         change = np.full(len(logs), moved[0])
         change[is_possible] = moved
@@ -81,8 +81,10 @@ def log_absorption(chances: Array, end: int) -> Array:
     """
     n = len(chances) - 1
     table, other = log_binomials(chances, n), n - end
-    push = chances - np.arange(n + 1) / n
-    balanced = 1 + np.flatnonzero((push[:-2] > 1e-14) & (push[1:-1] <= 1e-14) & (push[2:] < -1e-14))
+    velocity = chances - np.arange(n + 1) / n
+    balanced = 1 + np.flatnonzero(
+        (velocity[:-2] > 1e-14) & (velocity[1:-1] <= 1e-14) & (velocity[2:] < -1e-14)
+    )
     if not balanced.size:
         return _log_first_reached(table, end, [other])
     # Balancing selection can hold the allele for so long that the equations are singular in
@@ -98,7 +100,7 @@ def log_absorption(chances: Array, end: int) -> Array:
 def _log_first_reached(table: Array, goal: int, avoided: list[int]) -> Array:
     """ln of the chance of reaching `goal` before any of `avoided`, from each state.
 
-    The equations h = P h are solved for h over the weight of the best path, which is a float.
+    The equations h = P h are solved for h over the weight of the best path, which cannot underflow.
     """
     logs = _best_paths(table, goal, avoided)
     free = np.setdiff1d(np.flatnonzero(logs > -np.inf), goal)
@@ -128,7 +130,7 @@ def _log_first_reached(table: Array, goal: int, avoided: list[int]) -> Array:
 def _best_paths(table: Array, goal: int, avoided: list[int]) -> Array:
     """ln of the weight of the best path to `goal`, by Dijkstra's method.
 
-    A step weighs its probability over that of the likeliest step from the same state.
+    A step's weight is its probability over that of the likeliest step from the same state.
     """
     likeliest, best = table.max(axis=1), np.full(len(table), -np.inf)
     is_open = np.ones(len(table), dtype=bool)

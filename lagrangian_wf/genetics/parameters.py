@@ -59,7 +59,7 @@ def _relative_fitness(fitness: Iterable[float] | None) -> tuple[float, ...] | No
 
 
 def _forces(argument: str, terms: Term | Iterable[Term]) -> tuple[Term, ...]:
-    """A term, a sum or a list, as single terms that are fit to add to a population's own."""
+    """A term, a sum or a list, as single terms, each checked and none a `Drift`."""
     if isinstance(terms, str):
         raise TypeError(invalid(argument, terms, "give Term objects, as text is never run as code"))
     flat = EnergyFunctional(terms if isinstance(terms, Iterable) else [terms]).terms
@@ -220,7 +220,7 @@ class Parameters:
         return 1.0, 1 + 2 * h * s, 1 + 2 * s
 
     def copies(self, generation: float) -> int:
-        """The gene copies that the chain draws for a generation. Selfing leaves fewer in effect."""
+        """The gene copies that the chain draws for a generation. Selfing reduces their number."""
         f = inbreeding(self._of_generation("selfing", generation))
         return round(self.ploidy * self._of_generation("size", generation) / (1 + f))
 
@@ -233,7 +233,7 @@ class Parameters:
         if self.ploidy == 1:
             carriers, others = fitness[1] * x, fitness[0] * rest
         else:
-            # With the chance F a copy is paired with its like, and otherwise at random.
+            # With the chance F two copies are identical by descent, and otherwise independent.
             none, one, two = fitness
             f = inbreeding(self._of_generation("selfing", generation))
             carriers = x * ((one + f * (two - one)) * rest + two * x)

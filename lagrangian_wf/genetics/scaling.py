@@ -59,7 +59,7 @@ def piece_at(schedule: Any, t: float) -> Any:
 
 
 def in_generations(population: object, unit: float, value: Any) -> Any:
-    """A value in a solver's message, as the user of this `population` would say it."""
+    """A value in a solver's message, in the names and units of this `population`."""
     if isinstance(value, Time):
         return f"generation {value.t * unit:.6g}"
     if isinstance(value, EnergyFunctional):
@@ -139,7 +139,7 @@ class PerGeneration(Term):
         if self.is_stepwise():
             return []
         generations = _sample_generations(0.0, until * self.unit, spacing=1.0)
-        x, weights = PROBES.copy(), np.exp(3 * PROBES)  # Lopsided: opposite forces do not cancel.
+        x, weights = PROBES.copy(), np.exp(3 * PROBES)  # Uneven, so opposite forces do not cancel.
         totals = (weights.dot(self.term.velocity(x, g)) for g in generations.tolist())
         return landmarks_in(generations / self.unit, np.fromiter(totals, float, len(generations)))
 
@@ -166,7 +166,7 @@ class InGenerations(Term):
 
 
 def _sample_generations(first: float, last: float, spacing: float) -> Array:
-    """Where to read a function. Nowhere, if the scan that every run gets is already as fine."""
+    """Where to sample a function. Empty if the scan of `timeline` is already as fine."""
     if last <= spacing * SCAN_POINTS:
         return np.zeros(0)
     if last > MAX_SCANNED * (1 + 1e-12):

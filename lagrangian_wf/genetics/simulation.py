@@ -30,7 +30,7 @@ Step: TypeAlias = Callable[[Array, int], Array]
 _MAX_COPIES = 10**15  # With more, a float no longer tells one copy from fixation.
 _MAX_DRAWS_IN_ALL = 1e10  # Some ten minutes.
 _MAX_KEPT_CHANCES = 5e7  # 400 MB.
-_FATE_TOLERANCE = 1e-4  # Of ln h, which is far less than the diffusion is off by.
+_FATE_TOLERANCE = 1e-4  # Of ln h, and far below the error of the diffusion approximation.
 _FINEST = 1e-4  # The resolution of the nodes that stand for a density at the start.
 
 
@@ -68,7 +68,7 @@ class Simulation:
 
     @one_blas_thread
     def by_exact_chances(self, condition: Condition, initial: Initial) -> Array:
-        """Each step is drawn from its binomial law times the chain's own h."""
+        """Each step is drawn from its binomial distribution times the chain's own h."""
         sizes = condition.sizes(max(self.last, 1))
         if sum(sizes[: condition.changing_until(self.last)]) > _MAX_KEPT_CHANCES:
             text = (
@@ -86,7 +86,7 @@ class Simulation:
     ) -> Array:
         """Let y be the frequency of the allele that wins, and h = y exp(g(y)).
 
-        The factor y makes a step one sure copy, and a binomial draw of the others. Across one
+        The factor y makes a step keep one copy for certain, and draw the others. Across one
         step g is taken to be a line, which adds its slope per copy to the log odds of that draw.
         Without a `fate` the allele is neutral: g is 0, and the step is exact.
         """
@@ -142,7 +142,7 @@ class DiffusionFate:
         if not condition.is_fate or problem.coefficients.inflows.any():
             fix = (
                 "with over {most} copies, histories can be conditioned only on 'fixed' or 'lost', "
-                "and only without mutation or migration; use {evolve} for the conditioned law"
+                "and only without mutation or migration; use {evolve} for the distribution"
             )
             raise ValueError(invalid("given", condition.given, fix, most=MAX_COPIES))
         self._log_chances = ChangingFate(problem, self._end).log_chances
@@ -160,7 +160,7 @@ class DiffusionFate:
 
 
 class _ExactSteps:
-    """Draws from Binomial times h. Once the same law comes twice, it keeps it for every state."""
+    """Draws from Binomial times h. It caches the CDF of every state once they repeat."""
 
     def __init__(
         self, condition: Condition, logs: dict[int, Array], rng: np.random.Generator
@@ -173,17 +173,17 @@ class _ExactSteps:
         condition, logs = self._condition, self._logs[generation + 1]
         if not generation:  # The start may have many more nodes than a table has room for.
             blocks = np.array_split(x, 1 + len(x) // MAX_COPIES)
-            return np.concatenate([self._anew(block, generation) for block in blocks])
+            return np.concatenate([self._uncached(block, generation) for block in blocks])
         before = self._chances
         self._chances = condition.chances(condition.states(generation), generation)
         if logs is not self._logs[generation] or not np.array_equal(before, self._chances):
             self._cdfs = None
-            return self._anew(x, generation)
+            return self._uncached(x, generation)
         if self._cdfs is None:
             self._cdfs = _cdfs(self._chances, logs)
         return self._draw(self._cdfs, np.rint(x * (len(logs) - 1)).astype(int))
 
-    def _anew(self, x: Array, generation: int) -> Array:
+    def _uncached(self, x: Array, generation: int) -> Array:
         distinct, rows = np.unique(x, return_inverse=True)
         chances = self._condition.chances(distinct, generation)
         return self._draw(_cdfs(chances, self._logs[generation + 1]), rows)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 NARROW = 0.1  # A plot zooms in on distributions that span less than this share of it.
 POINT = 1e-9  # It does not zoom in further than this, where tick labels no longer fit.
-FEW_TIMES = 15  # Fewer times than this are marked one by one, so as not to pass for a curve.
+FEW_TIMES = 15  # Fewer times than this are marked one by one, so as not to look like a curve.
 
 
 def require(name: str, value: object, kind: type, example: str) -> None:
@@ -38,7 +38,7 @@ def axes(ax: "Axes | None") -> "Axes":
 
 
 def with_condition(label: str, given: str | None) -> str:
-    """The label of an axis, and on a second line the condition that the law is under, if any."""
+    """The label of an axis, and on a second line the condition, if there is one."""
     nouns = {"fixed": "fixation", "lost": "loss", "present": "no loss"}
     nouns["segregating"] = "neither loss nor fixation"
     return f"{label}\ngiven {nouns.get(given, given)}" if given else label

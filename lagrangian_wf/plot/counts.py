@@ -34,7 +34,7 @@ def posterior(
     """The samples' frequencies, over the median and the 95% band of the posterior frequency.
 
     The bars are Clopper and Pearson's 95% intervals, widened for `pool` and corrected for `error`.
-    Genotype likelihoods give the likeliest frequency, and its 95% likelihood interval.
+    Genotype likelihoods give the maximum-likelihood frequency, and its 95% likelihood interval.
     Samples from one generation make one point. Those from more than 16 generations are pooled into
     16 equal periods, for the points only: the posterior takes each sample as it is. Each replicate
     has a colour, and of more than five only the medians and the points are drawn.
@@ -85,7 +85,7 @@ def posterior(
             ax.fill_between(times, low, high, color=color, linewidth=0, **band)
             bars = [seen - least, most - seen]
             at = at + 0.008 * last * (i - (number - 1) / 2)  # Side by side.
-        label = "samples" if _is_few(replicates[i]) else "samples, pooled"
+        label = "samples" if _has_few_times(replicates[i]) else "samples, pooled"
         color = color if number > 1 else "0.15"
         ax.errorbar(at, seen, bars, fmt="o", color=color, ms=4, lw=0.8, label=hide + label)
         top = max(top, high.max(), most.max(initial=0))
@@ -97,7 +97,7 @@ def posterior(
     return ax
 
 
-def _is_few(series: TimeSeries) -> bool:
+def _has_few_times(series: TimeSeries) -> bool:
     return len(np.unique(series.generations[series.sizes > 0])) <= _POINTS
 
 
@@ -106,24 +106,24 @@ def _points(series: TimeSeries) -> tuple[Array, ...]:
     taken = series.sizes > 0
     times, counts, sizes = series.generations[taken], series.counts[taken], series.sizes[taken]
     # A binomial sample of this size varies as much as reads drawn from a pool do.
-    worth = sizes / (1 + (sizes - 1) / series.pool) if series.pool else sizes
+    effective_sizes = sizes / (1 + (sizes - 1) / series.pool) if series.pool else sizes
     period = times
-    if not _is_few(series):
+    if not _has_few_times(series):
         period = np.minimum(_POINTS * (times - times.min()) // np.ptp(times), _POINTS - 1)
     group = np.unique(period, return_inverse=True)[1]
-    n, k, when = (np.bincount(group, worth * each) for each in (1, counts / sizes, times))
+    n, k, when = (np.bincount(group, effective_sizes * each) for each in (1, counts / sizes, times))
     low = np.where(k > 0, betaincinv(k, n - k + 1, 0.025), 0)
     high = np.where(k < n, betaincinv(k + 1, n - k, 0.975), 1)
     seen = np.array([k / n, low, high])
     if isinstance(series, GenotypeSeries):
         for i in range(len(n)):
-            seen[:, i] = _likeliest(series.likelihoods[taken][group == i])
+            seen[:, i] = _maximum_likelihood(series.likelihoods[taken][group == i])
     corrected = (seen - series.error) / (1 - 2 * series.error)
     return when / n, *np.clip(corrected, 0, 1)
 
 
-def _likeliest(likelihoods: Array) -> Array:
-    """The frequency under which these individuals are likeliest, and the ends of its interval."""
+def _maximum_likelihood(likelihoods: Array) -> Array:
+    """The maximum-likelihood frequency among these individuals, and the ends of its interval."""
     x = np.linspace(0, 1, 1001)
     logs = log_genotype_chances(likelihoods, x).sum(axis=0)
     return np.append(x[logs.argmax()], x[logs >= logs.max() - DROP][[0, -1]])

@@ -25,9 +25,9 @@ def evolution(
 
     The colour is the mean density over a pixel, on a logarithmic scale: blue, or red where the
     paper's method makes it negative. Stretches of time with no result are hatched. The time axis
-    is logarithmic if the times are spaced so, and the view zooms in on a law that stays narrow.
-    Where mutation makes the density infinite at an end, a dashed line in that end's strip gives
-    the probability of being very near it.
+    is logarithmic if the times are spaced so, and the view zooms in on a distribution that stays
+    narrow. Where mutation makes the density infinite at an end, a dashed line in that end's strip
+    gives the probability of being very near it.
 
     Parameters
     ----------
@@ -55,14 +55,14 @@ def evolution(
     histories = _histories(histories, len(solution))
     ax = axes(ax)
     chosen, time_edges = _columns(ax, solution.times)
-    laws = [solution[index] for index in chosen]
-    # A row that is under a pixel tall may go undrawn, and with it a law as narrow as the row.
-    edges, masses = _rows(laws, number=int(np.clip(ax.bbox.height / 2, 20, 400)))
+    distributions = [solution[index] for index in chosen]
+    # A row that is under a pixel tall may go undrawn, which would hide a narrow distribution.
+    edges, masses = _rows(distributions, number=int(np.clip(ax.bbox.height / 2, 20, 400)))
     ax.set(xlim=time_edges[[0, -1]], ylim=edges[[0, -1]])
     ax.set_xlabel(f"time ({solution.units})")
     ax.set_ylabel(with_condition("allele frequency", solution.given))
     ax.ticklabel_format(axis="y", useOffset=False)
-    if len(laws) == 1:
+    if len(distributions) == 1:
         ax.set_xticks(solution.times[chosen])
     _paint(ax, time_edges, edges, masses)
     marker = "." if len(solution) < FEW_TIMES else None
@@ -75,9 +75,9 @@ def evolution(
         values = getattr(solution, name)
         strip.plot(solution.times, values, color="0.2", marker=marker, label=name)
         strip.fill_between(solution.times, values, color="0.85", linewidth=0)
-        if any(np.isinf(d.pdf(end)) for d in laws):
+        if any(np.isinf(d.pdf(end)) for d in distributions):
             near = 0.001
-            close = [d.mass - d.cdf(1 - near) if end else d.cdf(near) for d in laws]
+            close = [d.mass - d.cdf(1 - near) if end else d.cdf(near) for d in distributions]
             strip.plot(solution.times[chosen], close, "--", color="C0", marker=marker)
             text = f"dashed:\nwithin {near}\nof {end}"
             strip.text(
@@ -131,11 +131,11 @@ def _columns(ax: "Axes", times: Array) -> tuple[list[int], Array]:
     return chosen.tolist(), scale.inverted().transform(np.maximum.accumulate(edges))
 
 
-def _rows(laws: list[Distribution], number: int) -> tuple[Array, Array]:
-    """The edges of the rows, and each law's mass in each row, without the lost and the fixed."""
+def _rows(distributions: list[Distribution], number: int) -> tuple[Array, Array]:
+    """The edges of the rows, and each time's segregating mass in each row."""
     edges = np.linspace(0, 1, number + 1)
-    lost, total = np.array([(d.lost, d.mass) for d in laws]).T[:, :, None]
-    below = np.array([_segregating_below(d, edges) for d in laws])
+    lost, total = np.array([(d.lost, d.mass) for d in distributions]).T[:, :, None]
+    below = np.array([_segregating_below(d, edges) for d in distributions])
     whole = edges, np.diff(below)
     while edges[-1] - edges[0] > POINT:
         has_below = (np.abs(lost + below) > 10 * _NEGLIGIBLE).any(axis=0)
@@ -147,7 +147,7 @@ def _rows(laws: list[Distribution], number: int) -> tuple[Array, Array]:
         if high <= low:
             break
         edges = np.linspace(low, high, number + 1)
-        below = np.array([_segregating_below(d, edges) for d in laws])
+        below = np.array([_segregating_below(d, edges) for d in distributions])
     return whole  # There is only a point to zoom in on.
 
 
@@ -219,7 +219,7 @@ def _paint(ax: "Axes", time_edges: Array, edges: Array, masses: Array) -> None:
 def _colour_range(masses: Array) -> Array:
     """The masses of a pixel that get the lightest and the darkest colour.
 
-    They follow the bulk of each time's law, however little is left of it, so that the few alleles
+    They follow the bulk of each time's density, however little is left, so that the few alleles
     that sweep are seen although most are lost.
     """
     ordered = np.sort(masses[masses.sum(axis=1) > _NEGLIGIBLE], axis=1)

@@ -16,10 +16,12 @@ _LOGITS = np.linspace(-9.1, 9.2, 8192)
 _X = expit(_LOGITS)
 _MOBILITY = _X * (1 - _X)
 _DIFFERENCE = 2.0**-20  # That of `Term.slope`, so that both see a kink from the same distance.
-_AGREEMENT = 1e-6  # Of the largest velocity: far above the noise, and below any slip in a formula.
+_AGREEMENT = (
+    1e-6  # Of the largest velocity: far above the noise, and below any mistake in a formula.
+)
 _ROUND_OFF = 1e-12  # Of the largest value of a function.
 # Below this velocity, round-off no longer shrinks with the numbers, as their last digits underflow.
-_SLOWEST = np.finfo(float).tiny / np.finfo(float).eps
+_SMALLEST_VELOCITY = np.finfo(float).tiny / np.finfo(float).eps
 
 
 def check_formulas(term: Term, t: float) -> None:
@@ -29,7 +31,7 @@ def check_formulas(term: Term, t: float) -> None:
         return lambda x: _values(term, method, x, t)
 
     velocity, gradient = at("velocity"), at("gradient")
-    speed = np.abs(velocity(np.union1d(PROBES, _X))).max(initial=_SLOWEST)
+    speed = np.abs(velocity(np.union1d(PROBES, _X))).max(initial=_SMALLEST_VELOCITY)
     b, allowance = velocity(_X), _AGREEMENT * speed
     alone = np.concatenate([velocity(part) for part in np.split(_X, [1, 3000])])
     _agree("velocity", alone, b, allowance, "a call with other frequencies beside it")
@@ -55,7 +57,7 @@ def check_formulas(term: Term, t: float) -> None:
 def check_split(term: Term, t: float) -> None:
     """Raise unless V + concavity x^2/2 is convex."""
     concavity, curvature = term.concavity(t), term.curvature(_X.copy(), t)
-    speed = np.abs(term.velocity(_X.copy(), t)).max(initial=_SLOWEST)
+    speed = np.abs(term.velocity(_X.copy(), t)).max(initial=_SMALLEST_VELOCITY)
     allowance = _AGREEMENT * (speed / _MOBILITY + concavity)
     i = (curvature + allowance).argmin()
     if curvature[i] + concavity < -allowance[i]:

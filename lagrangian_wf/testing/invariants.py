@@ -15,9 +15,11 @@ from lagrangian_wf.particles.state import State
 from lagrangian_wf.results.fitting import Initial
 
 _MASS_ROUND_OFF = 1e-12  # Of the total: the round-off of summing and remeshing.
-_ENERGY_ROUND_OFF = 1e-10  # Of the energy's scale: round-off, and what Newton's iteration leaves.
+_ENERGY_ROUND_OFF = (
+    1e-10  # Of the energy's scale: round-off, and the residual of Newton's iteration.
+)
 _NO_STEP = (
-    "no step up to t = {:g} could be judged, since {}; give a start with more particles between "
+    "no step up to t = {:g} could be checked, since {}; give a start with more particles between "
     "the ends, or a shorter step"
 )
 
@@ -37,7 +39,7 @@ def assert_mass_conserved(solver: Solver, mesh: Mesh | Initial, until: float) ->
     Raises
     ------
     AssertionError
-        If that fails, if a part breaks its contract, or if the run took no step to judge.
+        If that fails, if a part breaks its contract, or if the run took no step to check.
 
     Examples
     --------
@@ -45,7 +47,7 @@ def assert_mass_conserved(solver: Solver, mesh: Mesh | Initial, until: float) ->
     """
     with _as_assertion(solver):
         total = mesh.masses.sum() if isinstance(mesh, Mesh) else 1.0
-        for state in _judged_steps(solver, mesh, until):
+        for state in _checked_steps(solver, mesh, until):
             where = f"at t = {state.time:g}"
             if fault := mass_fault(state.masses, total, _MASS_ROUND_OFF):
                 raise AssertionError(f"{where}, {fault}")
@@ -67,7 +69,7 @@ def assert_ordered(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
     >>> lwf.testing.assert_ordered(lwf.Solver.default(lwf.Drift(), 50), 0.3, until=0.1)
     """
     with _as_assertion(solver):
-        for state in _judged_steps(solver, mesh, until):
+        for state in _checked_steps(solver, mesh, until):
             if fault := order_fault(state.positions):
                 raise AssertionError(f"at t = {state.time:g}, {fault}")
 
@@ -75,20 +77,20 @@ def assert_ordered(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
 def assert_energy_falls(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
     """Each step lowers the energy, by at least the `dissipation` that the stepper states.
 
-    The law is that of `Solver.energy_changes`, which covers steps that fix or release particles.
-    `ConvexSplitting` and `BackwardEuler` keep it at any step size; `BDF` need not. The arguments
-    and the failures are those of `assert_mass_conserved`.
+    The changes are those of `Solver.energy_changes`, which covers steps that fix or release
+    particles. `ConvexSplitting` and `BackwardEuler` pass at any step size; `BDF` need not. The
+    arguments and the failures are those of `assert_mass_conserved`.
 
     Examples
     --------
     >>> solver = lwf.Solver(lwf.Drift(), lwf.BackwardEuler(0.05))
     >>> lwf.testing.assert_energy_falls(solver, lwf.Mesh.uniform(50), until=0.5)
     """
-    judged = 0
+    checked = 0
     with _as_assertion(solver):
         total = mesh.masses.sum() if isinstance(mesh, Mesh) else 1.0
         for time, change, dissipation in solver.energy_changes(mesh, until):
-            excess, judged = change + dissipation, judged + 1
+            excess, checked = change + dissipation, checked + 1
             if not (
                 excess <= 0 or excess <= _ENERGY_ROUND_OFF * total * _energy_scale(solver, time)
             ):
@@ -96,12 +98,12 @@ def assert_energy_falls(solver: Solver, mesh: Mesh | Initial, until: float) -> N
                     f"in the step to t = {time:g}, the energy changes by {change:+.6g}, but it "
                     f"should fall by at least the dissipation, {dissipation:.6g}"
                 )
-    if not judged:
+    if not checked:
         _require_time_to_pass(solver, mesh, until)
         raise AssertionError(_NO_STEP.format(until, "no particle stayed free through a step"))
 
 
-def _judged_steps(solver: Solver, mesh: Mesh | Initial, until: float) -> Iterator[State]:
+def _checked_steps(solver: Solver, mesh: Mesh | Initial, until: float) -> Iterator[State]:
     state = None
     for state in solver.steps(mesh, until):
         yield state
@@ -113,7 +115,7 @@ def _judged_steps(solver: Solver, mesh: Mesh | Initial, until: float) -> Iterato
 def _require_time_to_pass(solver: Solver, mesh: Mesh | Initial, until: float) -> None:
     if next(solver.steps(mesh, until), None) is None:
         raise AssertionError(
-            f"no step up to t = {until:g} could be judged, since the run starts then; give a "
+            f"no step up to t = {until:g} could be checked, since the run starts then; give a "
             "later until"
         )
 

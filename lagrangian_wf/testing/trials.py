@@ -40,15 +40,15 @@ def check_term(term: Term, until: float = 1.0) -> None:
 
     - `velocity` gives a finite number for each x, and does not point out of [0, 1].
     - `slope`, `inflow`, `potential`, `gradient` and `curvature` follow from it.
-    - `concavity` makes the split convex, and `is_stepwise` is true to the velocity.
+    - `concavity` makes the split convex, and `is_stepwise` agrees with the velocity.
     - Trial runs keep mass, order and the energy law, and the particles agree with collocation.
 
     A term that changes is checked at several times before `until`, and at each of its jumps. The
     trial runs freeze it at the first of these times, at the last, and where it is steepest.
 
     A velocity may jump in x. Its formulas are then checked on either side, and the trial runs put
-    a ramp in place of the jump, as `lwf.solve` does. So a pass vouches for `lwf.solve`, but not
-    for a `Solver`, which takes the jump as it is.
+    a ramp in place of the jump, as `lwf.solve` does. So a pass applies to `lwf.solve`, but not
+    to a `Solver`, which takes the jump as it is.
 
     Parameters
     ----------
@@ -60,12 +60,12 @@ def check_term(term: Term, until: float = 1.0) -> None:
     Examples
     --------
     >>> lwf.testing.check_term(lwf.Force(lambda x, t: 30 * x * (1 - x) * (0.3 - x)))
-    >>> class Slipped(lwf.Selection):
+    >>> class Mistaken(lwf.Selection):
     ...     def concavity(self, t):
     ...         return -1
-    >>> lwf.testing.check_term(Slipped(4))  # doctest: +ELLIPSIS
+    >>> lwf.testing.check_term(Mistaken(4))  # doctest: +ELLIPSIS
     Traceback (most recent call last):
-    AssertionError: Slipped(...) at t = 0: concavity is -1; return a finite number, 0 or more
+    AssertionError: Mistaken(...) at t = 0: concavity is -1; return a finite number, 0 or more
     """
     if not isinstance(term, Term):
         raise TypeError(f"term is {show(term)}; give an instance of a Term, or Force(velocity)")
@@ -73,30 +73,30 @@ def check_term(term: Term, until: float = 1.0) -> None:
     if not any(isinstance(part, Drift) for part in energy.terms):
         energy += Drift()
 
-    with _blaming(term):
+    with _failing_as(term):
         times = sorted({*(until * _SHARES).tolist(), *energy.jumps()})
     _check_formulas_at(energy, times)
-    with _blaming(term):
+    with _failing_as(term):
         events = timeline(energy, until)  # It calls the velocity, which is now known to be safe.
     _check_formulas_at(energy, sorted({*events.jumps, *events.extrema}.difference(times)))
     for part in energy.terms:
-        with _blaming(part):
+        with _failing_as(part):
             _check_stepwise(part, times)
 
     times = sorted({*times, *events.jumps, *events.extrema})
     times = [0.0] if events.steady == [(0.0, until)] and not energy.jumps() else times
     for t in sorted({times[0], times[-1], max(times, key=lambda t: _steepness(energy, t))}):
-        with _blaming(term, f" frozen at t = {t:g}"):
+        with _failing_as(term, f" frozen at t = {t:g}"):
             _trial_runs(held_at(energy, t))
 
 
 def _check_formulas_at(energy: EnergyFunctional, times: list[float]) -> None:
     for t in times:
         for part in energy.terms:
-            with _blaming(part, f" at t = {t:g}"):
+            with _failing_as(part, f" at t = {t:g}"):
                 check_formulas(part, t)
-        # One term may make up for another here, so these are matters for the whole sum.
-        with _blaming(energy, f" at t = {t:g}"):
+        # One term may make up for another here, so these checks are of the whole sum.
+        with _failing_as(energy, f" at t = {t:g}"):
             energy.check(t)
             check_split(energy, t)
 
@@ -145,7 +145,7 @@ def _steepness(term: Term, t: float) -> float:
 
 
 @contextmanager
-def _blaming(term: Term, when: str = "") -> Iterator[None]:
+def _failing_as(term: Term, when: str = "") -> Iterator[None]:
     """Whatever goes wrong becomes a failed check that names the term."""
     try:
         yield

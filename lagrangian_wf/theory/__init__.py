@@ -1,1 +1,1 @@
-"""Closed forms and quadratures: absorption, Wright's law and Kimura's series."""
+"""Closed forms and quadratures: absorption, Wright's distribution and Kimura's series."""

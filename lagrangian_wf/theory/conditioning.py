@@ -18,7 +18,7 @@ _MARGIN = 1e-9  # Nearer an end than this, the slope's formula has too few digit
 
 
 class GivenFate(Term):
-    """What reaching `end` adds to a model without inflow, if that is constant or has no force."""
+    """The velocity that absorption at `end` adds to a constant or neutral model without inflow."""
 
     def __init__(self, energy: EnergyFunctional, end: End) -> None:
         self.energy, self.end, self._sign = energy, end, 2 * end - 1
@@ -52,7 +52,7 @@ class GivenFate(Term):
         return True
 
     def __repr__(self) -> str:
-        return f"<the pull of being {'fixed' if self.end else 'lost'}>"
+        return f"<the velocity added by being {'fixed' if self.end else 'lost'}>"
 
 
 Function = Callable[[Array], Array]

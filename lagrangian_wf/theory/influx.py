@@ -7,7 +7,7 @@ from lagrangian_wf._messages import Message
 from lagrangian_wf.model.energy import EnergyFunctional
 from lagrangian_wf.theory.landscape import Landscape, log_jacobian
 
-_LARGEST_LOG = 650.0  # Leaves room under the largest float for what is done with the density.
+_LARGEST_LOG = 650.0  # Leaves room under the largest float for later arithmetic.
 
 
 def site_density(energy: EnergyFunctional, x: Array) -> Array:

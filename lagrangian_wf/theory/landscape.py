@@ -1,7 +1,7 @@
 """`Landscape`: the potential of a constant model, and integrals of exponentials over it.
 
 Everything is a function of z = logit(x), in which dV/dz = -b has no singularity and both ends
-keep their digits, and everything is a logarithm, since exp(V) overflows under strong selection.
+keep their precision, and everything is a logarithm, since exp(V) overflows under strong selection.
 """
 
 from typing import Literal, TypeAlias
@@ -28,8 +28,8 @@ def constant_energy(energy: Term, question: str) -> EnergyFunctional:
     if not energy.is_constant():
         raise ValueError(
             Message(
-                "{energy} is {model}, which changes with time, so it has no {question} of its own; "
-                "give constant parameters, or follow it over time with {solve}",
+                "{energy} is {model}, which changes with time, so it has no closed-form "
+                "{question}; give constant parameters, or follow it over time with {solve}",
                 model=energy,
                 question=question,
             )

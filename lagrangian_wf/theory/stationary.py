@@ -1,4 +1,4 @@
-"""Wright's law: where mutation or migration balances the other forces."""
+"""Wright's stationary distribution, in which mutation or migration balances the other forces."""
 
 import numpy as np
 from scipy.special import expit, logit
@@ -31,7 +31,7 @@ def stationary(energy: Term) -> Distribution:
     >>> lwf.stationary(lwf.Drift() + lwf.Mutation(gain=0.1, loss=0.3))
     <Distribution: lost 0, fixed 0, mean 0.25>
     """
-    energy = constant_energy(energy, "stationary law")
+    energy = constant_energy(energy, "stationary distribution")
     if not all(energy.inflow(0.0)):
         raise ValueError(
             Message(
@@ -44,7 +44,7 @@ def stationary(energy: Term) -> Distribution:
             )
         )
     landscape = Landscape(energy)
-    # Fitting the mass below each point draws the panels to every peak, however narrow.
+    # Fitting the mass below each point refines the panels at every peak, however narrow.
     below, middle = landscape.tabulate(landscape.speed(0)), np.zeros(1)
     total = np.logaddexp(below(middle), landscape.speed(1)(middle))
 

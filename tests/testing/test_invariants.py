@@ -37,7 +37,7 @@ def test_a_false_dissipation_is_caught(overstated):
 @pytest.mark.parametrize("stepper", [lwf.ConvexSplitting(0.1), lwf.BackwardEuler(0.1), lwf.BDF()])
 @pytest.mark.parametrize("assertion", ASSERTIONS)
 def test_an_assertion_that_judged_no_step_fails_and_says_why(assertion, stepper, start, why):
-    with pytest.raises(AssertionError, match=f"no step up to t = 1 could be judged, since {why}"):
+    with pytest.raises(AssertionError, match=f"no step up to t = 1 could be checked, since {why}"):
         assertion(lwf.Solver(lwf.Drift(), stepper), start, 1)
 
 
