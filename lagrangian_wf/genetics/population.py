@@ -197,7 +197,7 @@ class Population(Parameters):
             When to report, in whole generations and in increasing order.
         given : {"fixed", "lost", "present", "segregating"}, optional
             Count only the histories in which A is fixed or lost in the end, or else those in which
-            it is present or segregating in the generation reported. That may be however rare.
+            it is present or segregating in the generation reported. It may be arbitrarily rare.
             A start at 0, given fixation, is one new copy.
 
         Returns
@@ -337,7 +337,7 @@ class Population(Parameters):
         0.00995
         """
         with self.errors_in_generations():
-            probability = fixation_probability(self._for_ever(), initial, log=log)
+            probability = fixation_probability(self._energy_for_all_time(), initial, log=log)
         warn(caveats.about_run(self, 0.0))
         return probability
 
@@ -364,12 +364,12 @@ class Population(Parameters):
         3999
         """
         with self.errors_in_generations():
-            time = absorption_time(self._for_ever(), initial, given=given)
+            time = absorption_time(self._energy_for_all_time(), initial, given=given)
         warn(caveats.about_run(self, 0.0))
         return self.time_unit * time
 
-    def _for_ever(self) -> EnergyFunctional:
-        """The energy, for a question about all time to come."""
+    def _energy_for_all_time(self) -> EnergyFunctional:
+        """The energy, for a question about all future time, which a Demes model cannot answer."""
         if isinstance(self.size, DemeSizes):
             raise ValueError(
                 Message(
@@ -381,7 +381,7 @@ class Population(Parameters):
 
 
 def _energy_given(population: Population, given: str | None) -> EnergyFunctional:
-    """For the sake of a fate, a model that ends keeps its last parameters."""
+    """The energy. Conditioned on a fate, a Demes model keeps its last parameters for ever."""
     if given in FATES and isinstance(population.size, DemeSizes):
         return held_from(population.energy, population.size.end / population.time_unit)
     return population.energy

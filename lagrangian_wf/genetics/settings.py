@@ -21,7 +21,7 @@ from lagrangian_wf.results.summary import CHANCES, SAMPLE
 from lagrangian_wf.solving.conditions import CONDITIONS
 from lagrangian_wf.solving.driver import AnyMethod, checked_method
 
-# Each setting, and what its text stands for.
+# Each setting, and how its text is parsed.
 SETTINGS: dict[str, Literal["number", "list", "switch", "text"]] = {
     "size": "number",
     "ploidy": "number",
@@ -77,7 +77,7 @@ def _sample_size(n: Any) -> int | None:
 
 @attrs.frozen(kw_only=True)
 class Run:
-    """A population, and what is asked of it."""
+    """A population, with the start, the generations and the options of one solve."""
 
     population: Population
     initial: Any
