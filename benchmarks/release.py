@@ -1,4 +1,4 @@
-"""Today's `solve` against that of the first release, in one process. It needs the git history."""
+"""Solves, spectra and a scan beside those of a release, in one process. It needs git."""
 
 import importlib
 import io
@@ -6,17 +6,20 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import warnings
+from collections import deque
 from functools import partial
-from unittest import mock
+from itertools import product
 
 import numpy as np
+from scans import GENERATIONS, SIZE, simulated_counts
 from scipy import stats
 from threadpoolctl import threadpool_limits
-from timing import CASES, best_time, energy_of, publish, table
+from timing import CASES, SPECTRA, best_time, energy_of, population_of, publish, table
 
 import lagrangian_wf as today
 
-RELEASE = "59af6d9"
+RELEASE = "20a7c85"
 G = np.arange(1000)
 CHANGING = {
     "size in 1000 steps": lambda lwf: (
@@ -52,42 +55,55 @@ def released_modules():
     return released
 
 
-def evolve(lwf, model, **method):
+def evolve(lwf, model, method):
     parameters, initial, generations = model(lwf)
-    return lwf.Population(**parameters).evolve(initial, generations, **method)[0]
+    return partial(lwf.Population(**parameters).evolve, initial, generations, method=method)
 
 
-def solve(lwf, case):
-    return lwf.solve(energy_of(case, lwf), case["x0"], case["t"])[0]
+def solve(lwf, case, method, given=None):
+    energy = energy_of(case, lwf)
+    return partial(lwf.solve, energy, case["x0"], case["t"], method=method, given=given)
+
+
+def spectrum(lwf, case):
+    return partial(population_of(case, lwf).frequency_spectrum, case["n"], case["generations"])
+
+
+def scan(lwf, counts):
+    loci = [lwf.TimeSeries(GENERATIONS, row, SIZE) for row in counts]
+    return lambda: deque(lwf.scan(loci, lwf.Population(size=10_000)), 0)
+
+
+def workloads():
+    """For each kind of work, functions that take a version of the package and return a call."""
+    cases = list(CASES.values())
+    for method in ("particles", "auto"):
+        yield f"reference cases, {method}", [partial(solve, case=c, method=method) for c in cases]
+        conditions = product(cases[1:4], ["fixed", "segregating"])
+        yield (
+            f"under a condition, {method}",
+            [partial(solve, case=c, method=method, given=given) for c, given in conditions],
+        )
+        yield (
+            f"changing parameters, {method}",
+            [partial(evolve, model=model, method=method) for model in CHANGING.values()],
+        )
+    yield "spectra", [partial(spectrum, case=case) for case in SPECTRA.values()]
+    yield "a scan of 10,000 loci", [partial(scan, counts=simulated_counts(10_000))]
 
 
 def main():
-    modules, rows, slowdowns = released_modules(), [], []
-    release = modules["lagrangian_wf"]
-    # The release imports inside its methods, and today's solve does not.
-    with threadpool_limits(1), mock.patch.dict(sys.modules, modules):
-        for case in list(CASES.values())[:7]:
-            then, now = best_time(
-                *(partial(solve, lwf, case) for lwf in (release, today)), patience=1.5
-            )
-            slowdowns.append(now / then)
-        for name, model in CHANGING.items():
-            then, *now = best_time(
-                partial(evolve, release, model),
-                *(partial(evolve, today, model, method=method) for method in ("auto", "particles")),
-                patience=2,
-            )
-            rows.append([name, then, *(then / seconds for seconds in now)])
-    rows.append(["geometric mean", *stats.gmean([row[1:] for row in rows])])
-    header = ["Model", "Release, s", "Speed-up of `auto`", "Speed-up of `particles`"]
-    publish(
-        "release",
-        table(
-            header, [[name, *(f"{figure:.3g}" for figure in figures)] for name, *figures in rows]
-        ),
-        f"Particles on the seven cases take {stats.gmean(slowdowns):.2f} times the release's time "
-        f"({min(slowdowns):.2f} to {max(slowdowns):.2f}).",
-    )
+    warnings.simplefilter("ignore", UserWarning)
+    release, rows = released_modules()["lagrangian_wf"], []
+    with threadpool_limits(1):
+        for name, makers in workloads():
+            patience = 0.3 if len(makers) > 1 else 8
+            pairs = (best_time(make(release), make(today), patience=patience) for make in makers)
+            ratios = [now / then for then, now in pairs]
+            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+            rows.append([name, str(len(ratios)), f"{stats.gmean(ratios):.2f}", spread])
+    header = ["Work", "Cases", f"Time over that of {RELEASE}: geometric mean", "Range"]
+    publish("release", table(header, rows))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ def series_of(case):
     return lwf.TimeSeries(case["generations"], case["counts"], case["sizes"], case.get("pool"))
 
 
-def population_of(case):
+def population_of(case, lwf=lwf):
     """The model of a case of SPECTRA or LIKELIHOODS."""
     given = {
         name: case[name] for name in ("size", "s", "h", "fitness", "gain", "loss") if name in case

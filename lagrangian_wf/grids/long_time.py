@@ -8,6 +8,7 @@ its Laplace transform. Under changing ones it takes implicit steps of many cross
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache, partial
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, Time
+from lagrangian_wf._progress import progress_bar
 from lagrangian_wf.grids.birth_death import (
     dual_widths,
     extrapolated_step,
@@ -87,29 +89,13 @@ def slow_change(
 ) -> list[Entry]:
     """`long_time` from the first of `stops` to the last, between which the model is monotone."""
     x = spread_nodes(energy, stops[0], count)
-    chain_at = lru_cache(maxsize=6)(partial(fitted_chain, energy, x=x))
-    tests = np.vander(x, 4) * (1 - x[:, None]) ** np.arange(4)  # The chances of a sample of 3.
     reached, masses = [stops[0]], [shared_onto(x, initial, resolution=4 / len(x))]
-    step = crossing_time(energy, stops[0])
     landings = sorted({*stops, *(times.tolist() if margin is None else ())})
-    for start, end in pairwise(landings):
-        # So many steps make the error of the spline through them fall as 1 / count^2.
-        longest = (end - start) / max(count ** (1 / 3) / math.sqrt(len(landings) - 1), 2)
-        while (t := reached[-1]) < end:
-            step = (end - t) / math.ceil((end - t) / min(step, longest) * (1 - 1e-9))
-            later = end if end - t <= step else t + step
-            moved, error = extrapolated_step(chain_at, masses[-1], t, later)
-            miss = np.abs(error @ tests).max()
-            if margin is not None and len(reached) > 4:  # A kink would make the spline ring.
-                past = np.linalg.solve(
-                    np.vander((np.array(reached[-5:]) - later) / step), masses[-5:] @ tests
-                )
-                miss = max(miss, np.abs(past[-1] - moved @ tests).max() / 50)
-            excess = miss * count**2 / _STEP_ERROR + 1e-9
-            if excess <= 1 or step < 1e-9 * end:
-                reached.append(later)
-                masses.append(moved)
-            step *= min(0.8 * excess**-0.25, 3)
+    with progress_bar(stops[-1]) as report:
+        for t, moved in _steps(energy, x, masses[0], landings, count, margin is not None):
+            reached.append(t)
+            masses.append(moved)
+            report(t)
             if len(masses) * len(x) > _MOST_KEPT:
                 text = "the long-time solver is out of room at {time}; solve over a shorter time"
                 raise ConvergenceError(Message(text, time=Time(t)))
@@ -117,6 +103,41 @@ def slow_change(
 
     spline = make_interp_spline(reached, np.eye(len(reached)), k=min(len(reached) - 1, 5))
     return _entries(energy, x, times, spline(times), np.array(masses), margin)
+
+
+def _steps(
+    energy: EnergyFunctional,
+    x: Array,
+    masses: Array,
+    landings: list[float],
+    count: int,
+    for_spline: bool,
+) -> Iterator[tuple[float, Array]]:
+    """The time and the masses after each step, from the first of `landings` through the others."""
+    chain_at = lru_cache(maxsize=6)(partial(fitted_chain, energy, x=x))
+    tests = np.vander(x, 4) * (1 - x[:, None]) ** np.arange(4)  # The chances of a sample of 3.
+    t, step = landings[0], crossing_time(energy, landings[0])
+    reached, samples = [t], [masses @ tests]
+    for start, end in pairwise(landings):
+        # So many steps make the error of the spline through them fall as 1 / count^2.
+        longest = (end - start) / max(count ** (1 / 3) / math.sqrt(len(landings) - 1), 2)
+        while t < end:
+            step = (end - t) / math.ceil((end - t) / min(step, longest) * (1 - 1e-9))
+            later = end if end - t <= step else t + step
+            moved, error = extrapolated_step(chain_at, masses, t, later)
+            miss = np.abs(error @ tests).max()
+            if for_spline and len(reached) > 4:  # A kink would make the spline ring.
+                past = np.linalg.solve(
+                    np.vander((np.array(reached[-5:]) - later) / step), samples[-5:]
+                )
+                miss = max(miss, np.abs(past[-1] - moved @ tests).max() / 50)
+            excess = miss * count**2 / _STEP_ERROR + 1e-9
+            if excess <= 1 or step < 1e-9 * end:
+                t, masses = later, moved
+                reached.append(t)
+                samples.append(masses @ tests)
+                yield t, masses
+            step *= min(0.8 * excess**-0.25, 3)
 
 
 def _entries(
