@@ -55,7 +55,7 @@ def place_of(chromosome: str, position: str) -> Place:
     if not chromosome or position.isdecimal():
         return (chromosome, int(position)) if chromosome and len(position) < 20 else (None, None)
     try:
-        value = parse("position", "number", position, None)
+        value = parse("position", "number", position, "." if "," in position else None)
     except ValueError:
         return None, None
     written = re.sub(r"\D", "", position.lower().partition("e")[0])

@@ -87,19 +87,12 @@ def read_vcfs(
     _check_sites(sources, sampling, field)
     sampling.warnings.extend(calls.warnings(pseudo_haploid))
 
-    def to_series(values: NDArray[Any]) -> Iterator[tuple[TimeSeries, ...]]:
-        if field == "AD":  # The reads of each sample come from gene copies of its own.
-            return columns.series(*np.nan_to_num(values))
-        return columns.genotype_series(np.moveaxis(values, 0, -1))
-
-    convert: ToSeries = to_series
-    if field == "GT":
-        convert = _summed_by_generation(columns, pseudo_haploid & ~calls.has_heterozygote)
+    to_series = _converter(columns, field, pseudo_haploid & ~calls.has_heterozygote)
     kind = f"{'BCF' if files[0].magic == BCF_MAGIC else 'VCF'}, {_READING[field]}"
     kind += " in pseudo-haploid calls" * pseudo_haploid
     shared = kind, len(dated), len(columns.replicates), columns.dates
     return [
-        Counts(source.file.name, *shared, source.kept, partial(_loci, source, dated, convert))
+        Counts(source.file.name, *shared, source.kept, partial(_loci, source, dated, to_series))
         for source in sources
     ]
 
@@ -115,8 +108,8 @@ def _loci(source: _Source, dated: list[str], to_series: ToSeries) -> Iterator[Lo
             faults = conflicts | faults
         for row, series in enumerate(to_series(values)):
             line, chromosome, position, identifier, alleles, _, _ = block[row]
-            name = f"{chromosome}:{position}" if identifier in ("", ".") else identifier
             place = place_of(chromosome, position)
+            name = f"{chromosome}:{place[1] or position}" if identifier in ("", ".") else identifier
             if place[1] is None:
                 faults.setdefault(row, f"POS is {show(position)}; give a whole number")
             if row in faults:
@@ -125,8 +118,12 @@ def _loci(source: _Source, dated: list[str], to_series: ToSeries) -> Iterator[Lo
                 yield Locus(name, series, alleles.alt, warnings.get(row, ""), "", *place)
 
 
-def _summed_by_generation(columns: Columns, is_haploid: NDArray[np.bool_]) -> ToSeries:
-    """The calls of one generation and replicate make one sample."""
+def _converter(columns: Columns, field: str, is_haploid: NDArray[np.bool_]) -> ToSeries:
+    """The calls of one generation and replicate make one sample. Other fields keep their own."""
+    if field == "AD":
+        return lambda values: columns.series(*np.nan_to_num(values))
+    if field != "GT":
+        return lambda values: columns.genotype_series(np.moveaxis(values, 0, -1))
     times = columns.dates.generations
     groups = [[own[times[own] == t] for t in np.unique(times[own])] for own in columns.replicates]
     order = np.concatenate(list(chain(*groups)))

@@ -24,7 +24,8 @@ _MAX_SIMPLE_PLOIDY = 20
 def _call(text: str, alt: int | None, listed: int) -> Sequence[float]:
     """The copies of ALT, those of REF and ALT together, and the ploidy."""
     if not _CALL.fullmatch(text):
-        raise ValueError(f"a call is {show(text)}; give one such as 0/1, 1|1, 0 or .")
+        found = f"a call is {show(text)}" if text else "a sample has no GT"
+        raise ValueError(f"{found}; give a call such as 0/1, 1|1, 0 or .")
     called = list(map(int, re.findall("[0-9]+", text)))
     if max(called, default=0) >= listed:
         raise ValueError(f"a call is of allele {max(called)}, which ALT does not list")

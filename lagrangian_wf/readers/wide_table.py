@@ -69,9 +69,10 @@ class _LocusColumns(NamedTuple):
     def describe(self, cells: list[str]) -> tuple[str, str | None, Place]:
         """The name, the allele and the place of a row's locus."""
         name, chromosome, position, allele = ["" if i is None else cells[i] for i in self[1:]]
+        place = place_of(chromosome, position)
         if name in ("", ".") and position:
-            name = f"{chromosome}:{position}" if chromosome else position
-        return name, allele or None, place_of(chromosome, position)
+            name = f"{chromosome}:{place[1] or position}" if chromosome else position
+        return name, allele or None, place
 
 
 def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:

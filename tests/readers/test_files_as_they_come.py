@@ -103,7 +103,7 @@ def test_a_gvcf_gives_its_snps_and_not_its_blocks(fit):
 def test_a_line_without_its_calls_is_an_error_in_its_row(fit):
     (good, bad), _ = fit(f"bad_line.vcf {DATED}", status=2)
     assert float(good["s"]) > 0
-    assert bad["error"].startswith("line 4: a call is ''")
+    assert bad["error"].startswith("line 4: a sample has no GT")
 
 
 def test_a_locus_may_be_named_time(fit):

@@ -397,6 +397,8 @@ def test_memory_does_not_grow_with_the_sites(read, kind, monkeypatch):
         ("CHROM,POS,REF,ALT", "2,5,A,T", ("2:5", "2", 5, "T")),
         ("ID,chr,position,allele,gene", "rs1,X,5.0,G,LCT", ("rs1", "X", 5, "G")),
         ("gene,ID", "LCT,rs1", ("rs1", None, None, None)),
+        ("CHROM,POS", '2,"5,100"', ("2:5100", "2", 5100, None)),
+        ("CHROM,POS", "2,5.0", ("2:5", "2", 5, None)),
         ("scaffold,pos", "s7,5", ("s7:5", "s7", 5, None)),
         ("ID,contig,pos", "rs1,7,5", ("rs1", "7", 5, None)),
         ("ID,pos", "rs1,5", ("rs1", None, None, None)),
