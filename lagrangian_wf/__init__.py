@@ -10,6 +10,7 @@ from lagrangian_wf.batch.running import run_batch
 from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.grids.samples import sample_probabilities
 from lagrangian_wf.inference.fitting import Fit, fit, log_likelihood
+from lagrangian_wf.inference.null import fit_null
 from lagrangian_wf.inference.posterior import posterior
 from lagrangian_wf.inference.scanning import scan
 from lagrangian_wf.inference.series import TimeSeries
@@ -76,6 +77,7 @@ __all__ = [
     "absorption_time",
     "baselines",
     "fit",
+    "fit_null",
     "fixation_probability",
     "frequency_spectrum",
     "load",

@@ -13,7 +13,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-_CALLS = ("solve", "stationary", "absorption_time", "fixation_probability")
+_CALLS = ("solve", "stationary", "absorption_time", "fixation_probability", "fit_null")
 
 
 def show(value: object) -> str:

@@ -32,12 +32,13 @@ _EXAMPLES = {
   lagrangian-wf spectrum --demes model.yaml --start 5000 --n 20 --theta 300 --plot sfs.png
 """,
     "fit": """\
-  lagrangian-wf fit counts.csv --size 1e4 --format csv > fits.csv
+  lagrangian-wf fit chr*.vcf.gz --samples ages.csv --generation-time 28 --format csv > fits.csv
+  lagrangian-wf fit counts.csv --size 1e4 --initial genome --min-frequency 0.05
   lagrangian-wf fit horse.txt --years-ago 20000,13100,3700 --generation-time 5 --size 2500 \\
       --locus ASIP --free s1,s2 --plot asip.png
   lagrangian-wf fit sites.vcf --samples people.tsv --id-column GenID --age-column MeanYBP \\
       --generation-time 28.1 --size 5000 --plot scan.png
-  lagrangian-wf fit flies.sync --generations 0,0,15,15 --replicates 1,2,1,2 --pool 1000 --size 250
+  lagrangian-wf fit flies.sync --generations 0,60,60 --replicates 0,1,2 --pool 1000 --shared-start
 """,
     "batch": """\
   lagrangian-wf batch models.csv > results.csv
@@ -48,6 +49,7 @@ _EXAMPLES = {
 _FLAGS = (
     "workers", "encoding", "n", "theta", "free", "years_ago", "generation_time", "replicates",
     "samples", "id_column", "age_column", "pool", "error", "field", "pseudo_haploid",
+    "shared_start", "min_frequency",
 )  # fmt: skip
 
 
@@ -77,6 +79,8 @@ def _as_flag(value: Any) -> Any:
         return value
     if value.name == "evolve_discrete":
         return "evolve --discrete"
+    if value.name == "fit_null":
+        return "--initial genome"
     if value.name in ("terms", "scaled_terms"):
         return "--term" if value.name == "terms" else "a Population's scaled_terms, in Python"
     if value.name not in (*SETTINGS, *_FLAGS):
@@ -177,7 +181,20 @@ def _parser() -> _Parser:
         metavar="NAME[=LOW:HIGH],...",
         help="what to estimate, of s, h, size, s1 and s2 (default s); the null model is the flags'",
     )
-    add("--initial", type=_initial, metavar="X", help="frequency in generation 0 (default uniform)")
+    add(
+        "--initial",
+        type=_initial,
+        metavar="X|uniform|genome",
+        help="frequency in generation 0; genome fits its distribution to all the loci. Without "
+        "--size or --demes the size is fitted too, and the default is genome; else it is uniform",
+    )
+    add("--shared-start", action="store_true", help="one population founded all the replicates")
+    add(
+        "--min-frequency",
+        type=_number,
+        metavar="X",
+        help="leave out loci whose rarer allele is under this, over all the samples",
+    )
     add("--locus", action="append", metavar="NAME", help="fit only this one; may be repeated")
     add(
         "--plot",
@@ -334,7 +351,11 @@ def _free(text: str) -> dict[str, tuple[float, float] | None]:
 
 
 def _initial(text: str) -> float | str:
-    return text if text == "uniform" else _number(text)
+    try:
+        return text if text in ("uniform", "genome") else _number(text)
+    except argparse.ArgumentTypeError:
+        fix = "give a frequency such as 0.1, or uniform, or genome"
+        raise argparse.ArgumentTypeError(f"{text!r} cannot be read; {fix}") from None
 
 
 def _writable(text: str) -> Path:

@@ -57,11 +57,11 @@ def draw_spectra(path: Path, title: str, spectra: dict[float, np.ndarray]) -> No
 
 
 def draw_locus(
-    path: Path, title: str, series: Any, population: lwf.Population, initial: Any
+    path: Path, title: str, series: Any, population: lwf.Population, **start: Any
 ) -> None:
     """The samples of one locus, over the posterior of its frequency."""
     with _figure(path, title, [1]) as ax:
-        lwf.plot.posterior(series, population, ax, initial)
+        lwf.plot.posterior(series, population, ax, **start)
 
 
 def draw_scan(path: Path, title: str, rows: Iterable[dict[str, Any]]) -> None:

@@ -37,7 +37,8 @@ def about_founders(replicates: Sequence[TimeSeries], data: Likelihood) -> Messag
     """What to warn of if one of several replicates has an unknown start, and no sample of it."""
     if len(replicates) > 1 and not data.shared_start and data.point is None:
         for number, series in enumerate(replicates, 1):
-            if series.generations.min() > 0:
+            sampled = series.generations[series.sizes > 0].tolist()
+            if sampled and min(sampled) > 0:
                 return _starts_apart(number, len(replicates))
     return None
 
@@ -45,8 +46,8 @@ def about_founders(replicates: Sequence[TimeSeries], data: Likelihood) -> Messag
 @cache  # A scan may say it of every locus.
 def _starts_apart(number: int, total: int) -> Message:
     text = (
-        "replicate {number} of {total} has no sample in generation 0, and starts apart from the "
-        "others; if one population founded them all, give {shared_start}"
+        "replicate {number} of {total}, in the order given, has no sample in generation 0, and "
+        "starts apart from the others; if one population founded them all, give {shared_start}"
     )
     return Message(text, number=number, total=total, shared_start=Name("shared_start", True))
 

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError, switch
-from lagrangian_wf._messages import Message, invalid, message_of
+from lagrangian_wf._messages import Message, message_of
 from lagrangian_wf._workers import map_in_order
 from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.population import Population, warn
+from lagrangian_wf.inference.diagnostics import UniformStartCheck
 from lagrangian_wf.inference.fitting import DROP, TOLERANCE, Fit
 from lagrangian_wf.inference.likelihood import Likelihood, starting_law
+from lagrangian_wf.inference.loci import as_loci, frequency_and_copies, weight
 from lagrangian_wf.inference.parameters import Free, family_of
 from lagrangian_wf.inference.reports import (
     IMPOSSIBLE,
@@ -29,7 +31,7 @@ from lagrangian_wf.inference.reports import (
     remark,
 )
 from lagrangian_wf.inference.search import Surface
-from lagrangian_wf.inference.series import GenotypeSeries, Locus, TimeSeries, as_list
+from lagrangian_wf.inference.series import GenotypeSeries, Locus, TimeSeries
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.fitting import Initial
 
@@ -39,6 +41,7 @@ _TOLERANCE = 3 * TOLERANCE
 _BLOCK = 5000  # Loci. Making the matrices is then a small share of the work.
 _MOST_SAMPLES = 500_000  # In a block, which keeps it to some 100 MB.
 _SPANS = 8  # The loci of a block share one scale for s. It suits spans within this factor.
+_LITTLE_DRIFT = 0.05  # In units of 4N generations. A uniform start loses 10% to the ends by then.
 _TEST = ("log_likelihood", "null_log_likelihood", "statistic", "p_value")
 
 
@@ -53,6 +56,9 @@ def scan(
     workers: int | None = None,
 ) -> Iterator[Row]:
     """Fit each locus by itself, and yield a row for each, in order.
+
+    The p-values hold if `population` and `initial` are right, so take both from `lwf.fit_null`.
+    After the last row it warns if the start is uniform and the loci's frequencies are far from it.
 
     Parameters
     ----------
@@ -71,7 +77,9 @@ def scan(
     ------
     dict
         `locus`; each estimate with its 95% interval, such as `s`, `s_low` and `s_high`;
-        `log_likelihood`, `null_log_likelihood`, `statistic`, `p_value`, `warning` and `error`.
+        `log_likelihood`, `null_log_likelihood`, `statistic`, `p_value`, `warning` and `error`;
+        `chromosome`, `position` and `allele`, or None; and over all the samples, the allele's
+        `frequency` and the gene `copies`.
         A locus that fails has an `error` and None for its numbers, and the rest go on.
 
     Examples
@@ -82,16 +90,14 @@ def scan(
     a 0.08
     """
     family = family_of(population, free, 1.0)
-    if isinstance(loci, str | TimeSeries) or not isinstance(loci, Iterable):
-        raise TypeError(invalid("loci", loci, "give read_counts(path), or a list of TimeSeries"))
+    stream = as_loci(loci)
     if family.null:
         warn(caveats.about_likelihood(family.null, 0.0))
     bounds = {p.name: (p.low, p.high) if p.has_own_bounds else None for p in family.parameters}
     scanned = partial(
         _scanned, population, bounds, starting_law(initial), switch("shared_start", shared_start)
     )
-    items = loci.items() if isinstance(loci, Mapping) else loci
-    blocks = _blocks(map(_as_locus, items, itertools.count()), _BLOCK if len(bounds) == 1 else 1)
+    blocks = _blocks(stream, _BLOCK if len(bounds) == 1 else 1)
     in_hand: deque[list[Locus]] = deque()
 
     def handed_out() -> Iterator[_Packed]:
@@ -100,10 +106,19 @@ def scan(
             yield _Packed.of(block)
 
     def rows(results: Iterator[list[Row] | BaseException]) -> Iterator[Row]:
+        check = None
+        if family.null and isinstance(initial, str):
+            check = UniformStartCheck(_LITTLE_DRIFT * family.null.time_unit)
         for result in results:
             block = in_hand.popleft()
             found = [_failure(result)] * len(block) if isinstance(result, BaseException) else result
-            yield from map(partial(_row, list(bounds)), block, found)
+            own = list(map(partial(_row, list(bounds)), block, found))
+            if check:
+                has_both = (0 < (row["frequency"] or 0) < 1 for row in own)
+                check.add(locus.series for locus in itertools.compress(block, has_both))
+            yield from own
+        if check:  # Only now, since the first loci of a sorted file may be unlike the rest.
+            warn(check.warning())
 
     workers = 1 if workers is None and executor is None else workers
     return rows(map_in_order(scanned, handed_out(), executor, workers, ahead=2))
@@ -137,36 +152,17 @@ def _unpacked(lengths: list[int], shared: list[Any], counts: Array, sizes: Array
     return _Packed(list(islice(flat, length)) for length in lengths)
 
 
-def _as_locus(item: Any, index: int) -> Locus:
-    if isinstance(item, Locus):
-        return item
-    is_named = isinstance(item, tuple) and len(item) == 2 and not isinstance(item[0], TimeSeries)
-    name: Any
-    name, series = item if is_named else (index, item)
-    try:
-        return Locus(name, (series,) if isinstance(series, TimeSeries) else tuple(as_list(series)))
-    except TypeError as error:
-        return Locus(name, (), error=str(error))
-
-
 def _blocks(loci: Iterator[Locus], most: int) -> Iterator[list[Locus]]:
     block: list[Locus] = []
     samples = 0
     for locus in loci:
         block.append(locus)
-        samples += sum(map(_weight, locus.series))
+        samples += weight(locus.series)
         if len(block) == most or samples > _MOST_SAMPLES:
             yield block
             block, samples = [], 0
     if block:
         yield block
-
-
-def _weight(series: TimeSeries) -> int:
-    """Its share of `_MOST_SAMPLES`. Genotype likelihoods keep a row on each grid for each time."""
-    if isinstance(series, GenotypeSeries):
-        return len(series.sizes) + 20 * len(set(series.generations.tolist()))
-    return len(series.sizes)
 
 
 def _scanned(
@@ -281,8 +277,13 @@ def _row(names: list[str], locus: Locus, found: Row) -> Row:
     if locus.is_allele_chosen:
         row["allele"] = locus.allele
     row.update(zip_longest([*columns, *_TEST], [] if error else found["numbers"]))
-    own, fitted = locus.warning, "" if error else found.get("warning", "")
+    frequency, copies = (None, None) if locus.error else frequency_and_copies(locus.series)
     return row | {
-        "warning": joined([own, fitted]),
+        "warning": joined([locus.warning, "" if error else found.get("warning", "")]),
         "error": error,
+        "chromosome": locus.chromosome,
+        "position": locus.position,
+        "allele": locus.allele,
+        "frequency": frequency,
+        "copies": copies,
     }

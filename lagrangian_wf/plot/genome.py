@@ -9,6 +9,7 @@ from scipy.special import betaincinv
 
 from lagrangian_wf._base import Array, number
 from lagrangian_wf._messages import Message, invalid
+from lagrangian_wf.inference.significance import RATE, PValues, is_tested
 from lagrangian_wf.plot.common import legend_on_top, set_range
 
 if TYPE_CHECKING:
@@ -24,10 +25,12 @@ _LINEAR = 10  # Where -log10 p runs far past this, the scale is logarithmic from
 def scan(rows: Iterable[Row], axes: "Sequence[Axes] | None" = None) -> "tuple[Axes, Axes]":
     """A Manhattan plot of the p-values of a scan, beside their quantile plot.
 
-    The dashed line is Bonferroni's threshold for 5%. The band is where 95% of each quantile would
-    fall if the loci were independent and the null were true of them all. A p-value that underflows
-    to 0 is taken from `statistic`, or else is drawn as a triangle above the rest. If any is below
-    about 1e-40, the scale turns logarithmic at 1e-10.
+    The dashed line is Bonferroni's threshold for 5%, and the dotted one that of a false discovery
+    rate of 5%. The band is where 95% of each quantile would fall if the loci were independent and
+    the null were true of them all; the inflation factor would then be about 1. Sites that show one
+    allele are no tests, and are left out. A p-value that underflows to 0 is taken from `statistic`,
+    or else is drawn as a triangle above the rest. If any is below about 1e-40, the scale turns
+    logarithmic at 1e-10.
 
     Parameters
     ----------
@@ -51,6 +54,9 @@ def scan(rows: Iterable[Row], axes: "Sequence[Axes] | None" = None) -> "tuple[Ax
     """
     names, chromosomes, positions, scores = _read(rows)
     left, right = _two_axes(axes)
+    p_values = PValues()
+    for p in (10**-scores).tolist():
+        p_values.add(p)
     threshold = -math.log10(0.05 / len(scores))
     is_infinite = np.isinf(scores)
     scores[is_infinite] = 1.1 * scores[~is_infinite].max(initial=threshold)
@@ -59,9 +65,17 @@ def scan(rows: Iterable[Row], axes: "Sequence[Axes] | None" = None) -> "tuple[Ax
     x, is_odd = _lay_out(left, names, chromosomes, positions)
     for chosen, color in ((~is_odd, "C0"), (is_odd, "0.45")):
         _dots(left, x[chosen], scores[chosen], is_infinite[chosen], color, len(x))
+    passing, largest = p_values.discoveries()
+    label = f"{RATE:.0%} FDR: {passing:,} pass{'es' * (passing == 1)}"
+    if passing:
+        level = float(np.sort(scores)[-passing])
+        label += f", at p ≤ {largest:.2g}" * (largest > 0)
+        left.axhline(level, color="C1", linestyle=":", linewidth=1.5, label=label)
+    else:
+        left.plot([], [], " ", label=label)
     label = f"p = 0.05 / {len(x):,}"
     left.axhline(threshold, color="C3", linestyle="--", linewidth=1, label=label)
-    _quantiles(right, scores, is_infinite)
+    _quantiles(right, scores, is_infinite, p_values.inflation())
     for ax in (left, right):
         ax.set_ylabel(r"$-\log_{10} p$")
         if top > 4 * _LINEAR:
@@ -73,11 +87,11 @@ def scan(rows: Iterable[Row], axes: "Sequence[Axes] | None" = None) -> "tuple[Ax
 
 
 def _read(rows: Iterable[Row]) -> tuple[list[str], list[str], Array, Array]:
-    """The name, chromosome, position (or nan) and -log10 p of each row that has a p-value."""
+    """The name, chromosome, position (or nan) and -log10 p of each row that has a test."""
     fix = "give dicts that have a locus and a p_value, as lwf.scan yields"
     if not isinstance(rows, Iterable):
         raise TypeError(invalid("rows", rows, fix))
-    names, chromosomes, positions, scores = [], [], [], []
+    names, chromosomes, positions, scores, tested = [], [], [], [], []
     for row in rows:
         if not isinstance(row, Mapping) or "p_value" not in row:
             raise TypeError(Message("{rows} holds {row!r}; " + fix, row=row))
@@ -92,13 +106,16 @@ def _read(rows: Iterable[Row]) -> tuple[list[str], list[str], Array, Array]:
         chromosomes.append(chromosome)
         positions.append(position)
         scores.append(-math.log10(p) if number("p_value", p, 0, 1) else _underflowed(row))
+        tested.append("frequency" not in row or is_tested(p, _cell(row, "frequency")))
     if not scores:
         raise ValueError(
             Message(
                 "{rows} has no p-value to draw; see each row's error, and read a scan only once"
             )
         )
-    return names, chromosomes, np.array(positions), np.array(scores)
+    kept = np.flatnonzero(tested) if any(tested) else np.arange(len(tested))
+    names, chromosomes = ([column[i] for i in kept] for column in (names, chromosomes))
+    return names, chromosomes, np.array(positions)[kept], np.array(scores)[kept]
 
 
 def _cell(row: Row, key: str) -> float:
@@ -174,7 +191,7 @@ def _lay_out(
     return positions + (middles - (first + last) / 2)[index], index % 2 == 1
 
 
-def _quantiles(ax: "Axes", scores: Array, is_infinite: Any) -> None:
+def _quantiles(ax: "Axes", scores: Array, is_infinite: Any, inflation: float) -> None:
     n, order = len(scores), np.argsort(-scores)
     expected = -np.log10(np.arange(1, n + 1) / (n + 1))
     _dots(ax, expected, scores[order], is_infinite[order], "C0", n)
@@ -183,6 +200,7 @@ def _quantiles(ax: "Axes", scores: Array, is_infinite: Any) -> None:
     x, (high, low) = -np.log10(k / (n + 1)), -np.log10(betaincinv(k, n + 1 - k, [[0.025], [0.975]]))
     ax.fill_between(x, low, high, color="0.85", linewidth=0, label="95% under the null")
     ax.plot([0, x[0]], [0, x[0]], color="0.4", linewidth=1, zorder=1.5)
+    ax.plot([], [], " ", label=f"inflation factor λ = {inflation:.2f}")
     ax.set_xlabel(r"expected $-\log_{10} p$")
 
 

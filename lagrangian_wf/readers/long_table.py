@@ -109,7 +109,7 @@ def _counts(rows: _Rows, dates: Dates, sampling: Sampling) -> Counts:
     edges = np.flatnonzero(np.concatenate([[True], ~is_same_series, [True]]))
     firsts = np.searchsorted(locus[edges[:-1]], np.arange(len(names) + 1))
 
-    def loci() -> Iterator[Locus]:
+    def loci(wanted: Iterator[bool]) -> Iterator[Locus]:
         shared: dict[bytes, Array] = {}
 
         def series(first: int, end: int) -> TimeSeries:
@@ -120,7 +120,7 @@ def _counts(rows: _Rows, dates: Dates, sampling: Sampling) -> Counts:
             )
 
         generations, bounds = read_only(dates.generations[is_valid]), edges.tolist()
-        for index, (first, end) in enumerate(pairwise(firsts.tolist())):
+        for index, (first, end) in compress(enumerate(pairwise(firsts.tolist())), wanted):
             found = tuple(map(series, bounds[first:end], bounds[first + 1 : end + 1]))
             chromosome, position, allele = details.get(index, ("", "", ""))
             notes = warnings.get(index, ""), faults.get(index, "")

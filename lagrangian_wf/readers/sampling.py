@@ -1,6 +1,7 @@
 """When a file's samples were taken, and how: what turns its counts into `TimeSeries`."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import attrs
@@ -193,7 +194,7 @@ class Counts:
     replicates: int
     _dates: Dates
     _length: int
-    _loci: Callable[[], Iterator[Locus]]
+    _loci: Callable[[Iterator[bool]], Iterator[Locus]]
     _labels: Sequence[str] = ()
     """The header's names for the samples, where only their order says when they were taken."""
 
@@ -204,9 +205,9 @@ class Counts:
         if len(parts) == 1:
             return first
 
-        def loci() -> Iterator[Locus]:
+        def loci(wanted: Iterator[bool]) -> Iterator[Locus]:
             for part in parts:
-                for locus in part:
+                for locus in part.compress(wanted):
                     error = locus.error and f"{part.name}, {locus.error}"
                     yield locus._replace(error=error) if error else locus
 
@@ -229,7 +230,11 @@ class Counts:
         return self._dates.start
 
     def __iter__(self) -> Iterator[Locus]:
-        return self._loci()
+        return self._loci(repeat(True))
+
+    def compress(self, selectors: Iterator[bool]) -> Iterator[Locus]:
+        """As `itertools.compress`, without parsing the samples of the other loci."""
+        return self._loci(selectors)
 
     def __len__(self) -> int:
         return self._length

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -48,8 +49,8 @@ def read_sync(file: TextFile, sampling: Sampling) -> Counts:
         )
     columns = sampling.of_columns(file, pools, "pools")
 
-    def loci() -> Iterator[Locus]:
-        for block in in_blocks(_sites(file), 6 * pools):
+    def loci(wanted: Iterator[bool]) -> Iterator[Locus]:
+        for block in in_blocks(compress(_sites(file), wanted), 6 * pools):
             yield from _loci(block, pools, columns)
 
     length, replicates = sum(1 for _ in _sites(file)), len(columns.replicates)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import attrs
@@ -97,9 +97,11 @@ def read_vcfs(
     ]
 
 
-def _loci(source: _Source, dated: list[str], to_series: ToSeries) -> Iterator[Locus]:
+def _loci(
+    source: _Source, dated: list[str], to_series: ToSeries, wanted: Iterator[bool]
+) -> Iterator[Locus]:
     samples = Samples(source.names, dated)
-    for block in in_blocks(source.sites(), max(len(source.names), len(dated))):
+    for block in in_blocks(compress(source.sites(), wanted), max(len(source.names), len(dated))):
         values, faults = samples.values(block, source.field)
         warnings: dict[int, str] = {}
         if source.field != "GT" and "GT" in source.formats:

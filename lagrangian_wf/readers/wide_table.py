@@ -6,7 +6,7 @@ held in memory.
 
 import re
 from collections.abc import Iterator
-from itertools import chain, dropwhile
+from itertools import chain, compress, dropwhile
 from typing import NamedTuple
 
 from lagrangian_wf.inference.series import Locus
@@ -133,9 +133,9 @@ def read_wide_table(file: TextFile, sampling: Sampling) -> Counts:
         blocks.append((described, counts, sizes, warnings, faults))
     pairs.check_columns()
 
-    def loci() -> Iterator[Locus]:
+    def loci(wanted: Iterator[bool]) -> Iterator[Locus]:
         for described, counts, sizes, warnings, faults in blocks:
-            for row, series in enumerate(columns.series(counts, sizes)):
+            for row, series in compress(enumerate(columns.series(counts, sizes)), wanted):
                 name, allele, place = described[row]
                 warning, error = warnings.get(row, ""), faults.get(row, "")
                 yield Locus(name, () if error else series, allele, warning, error, *place)

@@ -41,7 +41,8 @@ def test_the_horses(run, workers):
     out, err = run(f"{FIT} --format csv --workers {workers}")
     check_horses(records(out))
     assert out.startswith(
-        "locus,s,s_low,s_high,log_likelihood,null_log_likelihood,statistic,p_value,warning,error\n"
+        "locus,s,s_low,s_high,log_likelihood,null_log_likelihood,statistic,p_value,warning,error,"
+        "chromosome,position,allele,frequency,copies\n"
     )
     for understood in ("2 loci", "6 samples", "generation 0 to 3900", "fitness aa 1, Aa 1, AA 1"):
         assert understood in err

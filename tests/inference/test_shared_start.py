@@ -51,7 +51,7 @@ def test_replicates_that_contradict_each_other_are_right_far_in_the_tail():
 
 def test_one_founder_pool_is_no_evidence_of_selection():
     population = lwf.Population(size=300)
-    with pytest.warns(UserWarning, match="replicate 2 of 6 has no sample .* shared_start=True"):
+    with pytest.warns(UserWarning, match="replicate 2 of 6, .* no sample .* shared_start=True"):
         assert lwf.fit(FOUNDER, population).p_value == pytest.approx(0.002, abs=5e-4)
     assert "shared_start" in next(lwf.scan([FOUNDER], population))["warning"]
     result = lwf.fit(FOUNDER, population, shared_start=True)
