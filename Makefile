@@ -38,7 +38,7 @@ stress: .venv/has-core
 	$(BIN)/python benchmarks/random_series.py
 
 bench: .venv/has-bench
-	for name in peers release spectra conditions histories fits scans scaling; do \
+	for name in peers release spectra conditions histories fits scans calibration null_cost scaling; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import best_time, publish, table
+from timing import best_time, genomes, publish, table
 
 import lagrangian_wf as lwf
 
@@ -50,11 +50,6 @@ def write_table(path, counts):
     path.write_text("locus,generation,count,size\n" + "".join(rows))
 
 
-def write_sync(path, counts):
-    rows = ("\t".join(f"{k}:{SIZE - k}:0:0:0:0" for k in row) for row in counts.tolist())
-    path.write_text("".join(f"1\t{i + 1}\tT\t{row}\n" for i, row in enumerate(rows)))
-
-
 def command(path, *flags):
     """The seconds and the peak memory of `lagrangian-wf fit`."""
     call = [sys.executable, "-m", "lagrangian_wf", "fit", str(path), "--size", "1e4", *flags]
@@ -77,11 +72,9 @@ def main():
         apart = max(abs(rows[i][n] - getattr(fit, n)) for i, fit in fits.items() for n in names)
 
         csv, small, large = (Path(folder, name) for name in ("a.csv", "a.sync", "b.sync"))
-        (
-            write_table(csv, counts),
-            write_sync(small, counts),
-            write_sync(large, np.tile(counts, (10, 1))),
-        )
+        write_table(csv, counts)
+        genomes.write_sync(small, counts, SIZE)
+        genomes.write_sync(large, np.tile(counts, (10, 1)), SIZE)
         whole = min(command(csv, "--workers", "1")[0] for _ in range(2))
         pools = ["--generations", ",".join(map(str, GENERATIONS)), "--workers"]
         one, tenfold, two_cores = (

@@ -6,6 +6,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import chain
+import genomes
 import random_problems
 from reference import CASES, LIKELIHOODS, SPECTRA, energy_of, population_of, series_of
 
@@ -17,6 +18,7 @@ __all__ = [
     "best_time",
     "chain",
     "energy_of",
+    "genomes",
     "population_of",
     "publish",
     "random_problems",
