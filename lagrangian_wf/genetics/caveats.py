@@ -15,7 +15,7 @@ from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.velocity import PROBES
 
 # The diffusion is off by terms of order 1/N and s. Past these, that is several per cent.
-_FEW_COPIES, _LARGE_RATE = 100, 0.1
+FEW_COPIES, _LARGE_RATE = 100, 0.1
 _USE_THE_CHAIN = "{evolve_discrete} runs the Wright-Fisher chain itself"
 _SAMPLE_TIMES = 33  # Of a smooth schedule. A warning need not catch every dip.
 _SCALED_TERMS: dict[Any, str] = {
@@ -61,7 +61,7 @@ def about_chain(model: Parameters, until: float) -> Message | None:
     """What to warn of in a run of the chain, which is exact unless there is partial selfing."""
     for generation in _sampled_generations(model, until)[0] if model.selfing else ():
         difference = np.ptp(model.fitness_at(generation))
-        if 0 < model.value_at("selfing", generation) < 1 and _is_large(difference):
+        if 0 < model.value_at("selfing", generation) < 1 and is_large(difference):
             text = (
                 "under partial {selfing} the chain keeps the inbreeding at its neutral "
                 "equilibrium, which is only approximate with a fitness difference of {value:.3g}"
@@ -81,14 +81,14 @@ def _sampled_generations(model: Parameters, until: float) -> tuple[list[float], 
     return sorted(generations), is_smooth
 
 
-def _is_large(rate: float) -> bool:
+def is_large(rate: float) -> bool:
     return rate > _LARGE_RATE and not math.isclose(rate, _LARGE_RATE)
 
 
 def _poor_model(model: Parameters, generation: float, advice: str) -> Message | None:
     text = "the diffusion is a poor model with {what} of {value:.3g}; " + advice
     f = inbreeding(model.value_at("selfing", generation))
-    if model.ploidy * (size := model.value_at("size", generation) / (1 + f)) < _FEW_COPIES:
+    if model.ploidy * (size := model.value_at("size", generation) / (1 + f)) < FEW_COPIES:
         return Message(text, what="an effective size" if f else "a size", value=size)
     fitness = model.fitness_at(generation)
     rates = {
@@ -97,10 +97,10 @@ def _poor_model(model: Parameters, generation: float, advice: str) -> Message | 
         "a migration rate": model.value_at("migration", generation),
     }
     for what, rate in rates.items():
-        if _is_large(rate):
+        if is_large(rate):
             return Message(text, what=what, value=rate)
     further = model.further_forces
-    if further.terms and _is_large(rate := np.abs(further.velocity(PROBES, generation)).max()):
+    if further.terms and is_large(rate := np.abs(further.velocity(PROBES, generation)).max()):
         text += ". A term that has the factor 4N belongs in {scaled_terms}" * bool(model.terms)
         return Message(text, what="a change per generation", value=rate)
     return None

@@ -48,7 +48,8 @@ class Steps:
         generations in a `Population`, and 4N generations in a term.
     values : list of float or callable
         `values[i]` holds from `times[i]` up to the next time, and the last one for ever. A value
-        may itself be a function of time, for a schedule that is smooth in pieces.
+        may itself be a function of time, for a schedule that is smooth in pieces. For a parameter
+        of `lwf.alleles` it may be a vector or a matrix.
 
     Examples
     --------
@@ -62,10 +63,7 @@ class Steps:
 
     def __init__(self, times: Iterable[float], values: Iterable[Schedule]) -> None:
         times = tuple(number("one of the Steps times", t) for t in _listed("Steps times", times))
-        values = tuple(
-            value if callable(value) else number("one of the Steps values", value)
-            for value in _listed("Steps values", values)
-        )
+        values = tuple(map(_step_value, _listed("Steps values", values)))
         if not times or times[0] != 0 or any(a >= b for a, b in pairwise(times)):
             raise ValueError(invalid("Steps times", times, "give increasing times that start at 0"))
         if len(values) != len(times):
@@ -94,6 +92,13 @@ def steps_called_by(run: Callable[[float], object]) -> list[Steps]:
     finally:
         _steps_called.reset(token)
     return called
+
+
+def _step_value(value: Any) -> Any:
+    """A number or a function. For several alleles, also a vector or a matrix of them."""
+    if isinstance(value, list | tuple) or getattr(value, "ndim", None):
+        return tuple(map(_step_value, value))
+    return value if callable(value) else number("one of the Steps values", value)
 
 
 def _listed(name: str, given: Iterable[Any]) -> list[Any]:

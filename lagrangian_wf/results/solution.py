@@ -181,7 +181,14 @@ class Solution:
         )
 
 
-def load(path: str | os.PathLike[str]) -> Solution:
+def _from_file(header: dict[str, Any], times: Array, distributions: list[Entry]) -> Solution:
+    return Solution(times, distributions, **{name: header[name] for name in storage.HEADER_FIELDS})
+
+
+storage.KINDS[None] = storage.Kind(storage.FORMAT, storage.pack, storage.unpack, _from_file)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
     """Read what `Solution.save` wrote, in this or any earlier release.
 
     Parameters
@@ -192,6 +199,7 @@ def load(path: str | os.PathLike[str]) -> Solution:
     Returns
     -------
     Solution
+        That of `lwf.alleles`, if the file is of several alleles.
 
     Examples
     --------
@@ -201,5 +209,4 @@ def load(path: str | os.PathLike[str]) -> Solution:
     ...     lwf.load(f"{folder}/run.npz").lost.round(3)
     array([0.863])
     """
-    header, times, distributions = storage.read(path)
-    return Solution(times, distributions, **header)
+    return storage.read(path)

@@ -8,8 +8,8 @@ import io
 import json
 import os
 import shutil
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 from zipfile import ZipFile
 
 import attrs
@@ -24,31 +24,47 @@ FORMAT = 1
 HEADER_FIELDS = ("error_estimate", "stats", "model", "units", "version")
 
 
+class Kind(NamedTuple):
+    """A kind of solution: its newest format, and how one is built from a file."""
+
+    format: int
+    pack: Callable[[Any], dict[str, Any]]
+    unpack: Callable[[dict[str, Array]], Any]
+    """From a distribution to its arrays, and back."""
+    build: Callable[[dict[str, Any], Array, list[Any]], Any]
+    """From the header, the times and the distributions."""
+
+
+KINDS: dict[str | None, Kind] = {}  # By the `kind` in the header. Each class enters its own.
+
+
 def write(
     path: str | os.PathLike[str],
     header: dict[str, Any],
     times: Array,
-    distributions: Iterable[Distribution],
+    distributions: Iterable[Any],
 ) -> None:
     """Each distribution is written before the next is asked for, so they need not fit in memory."""
+    kind = KINDS[header.get("kind")]
     with writing(path) as file, ZipFile(file, "w") as archive:
-        _put(archive, "header", json.dumps({"format": FORMAT} | header))
+        _put(archive, "header", json.dumps({"format": kind.format} | header))
         _put(archive, "times", times)
         for index, distribution in enumerate(distributions):
-            for name, array in _pack(distribution).items():
+            for name, array in kind.pack(distribution).items():
                 _put(archive, f"{index}/{name}", array)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Array, list[Distribution]]:
-    """The header, the times and the distributions."""
+def read(path: str | os.PathLike[str]) -> Any:
+    """The solution, of the kind that was written."""
     with as_path(path).open("rb") as file:
         try:
             with ZipFile(file if file.seekable() else io.BytesIO(file.read())) as archive:
                 header = json.loads(_get(archive, "header").item())
-                if header["format"] <= FORMAT:
-                    times, names = _finite(_get(archive, "times")), set(archive.namelist())
-                    distributions = [_unpack(archive, names, f"{i}/") for i in range(len(times))]
-                    return {name: header[name] for name in HEADER_FIELDS}, times, distributions
+                kind = KINDS.get(header.get("kind"), KINDS[None])
+                if header["format"] <= kind.format:
+                    times = _finite(_get(archive, "times"))
+                    distributions = map(kind.unpack, _arrays_by_time(archive, len(times)))
+                    return kind.build(header, times, list(distributions))
         except MemoryError:
             raise
         except Exception as error:  # NumPy, zipfile and json raise many kinds on the wrong bytes.
@@ -58,7 +74,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Array, list[Dist
             ) from error
     raise ValueError(
         f"path is {os.fspath(path)!r}, in format {header['format']} from lagrangian_wf "
-        f"{header.get('version')}; this release reads formats up to {FORMAT}, so upgrade it"
+        f"{header.get('version')}; this release reads formats up to {kind.format}, so upgrade it"
     )
 
 
@@ -76,7 +92,16 @@ def _get(archive: ZipFile, name: str) -> Any:
     return np.load(checked, allow_pickle=False)
 
 
-def _pack(d: Distribution) -> dict[str, Any]:
+def _arrays_by_time(archive: ZipFile, count: int) -> Iterable[dict[str, Array]]:
+    names: dict[str, list[str]] = {}
+    for entry in archive.namelist():
+        index, _, name = entry.removesuffix(".npy").partition("/")
+        names.setdefault(index, []).append(name)
+    for index in map(str, range(count)):
+        yield {name: _finite(_get(archive, f"{index}/{name}")) for name in names[index]}
+
+
+def pack(d: Distribution) -> dict[str, Any]:
     if isinstance(d, NodalDistribution):
         return {"nodes": [d.positions, d.masses], "boundary_density": d.boundary_density}
     at_0, at_1 = map(attrs.astuple, d.spikes)
@@ -84,15 +109,12 @@ def _pack(d: Distribution) -> dict[str, Any]:
     return {"ends": ends, "edges": d.cells.edges, "shapes": d.cells.shapes}
 
 
-def _unpack(archive: ZipFile, names: set[str], prefix: str) -> Distribution:
-    def get(name: str) -> Array:
-        return _finite(_get(archive, prefix + name))
-
-    if prefix + "nodes.npy" in names:
-        (positions, masses), (left, right) = get("nodes"), get("boundary_density")
+def unpack(arrays: dict[str, Array]) -> Distribution:
+    if "nodes" in arrays:
+        (positions, masses), (left, right) = arrays["nodes"], arrays["boundary_density"]
         return from_nodes(positions, masses, (left, right))
-    (lost, *at_0), (fixed, *at_1) = get("ends")
-    cells = Cells(get("edges"), get("shapes"))
+    (lost, *at_0), (fixed, *at_1) = arrays["ends"]
+    cells = Cells(arrays["edges"], arrays["shapes"])
     if cells.edges.shape != (len(cells.masses) + 1,) or (np.diff(cells.edges) < 0).any():
         raise ValueError("the edges do not fit the cells")
     return Distribution(lost=lost, fixed=fixed, cells=cells, spikes=(Spike(*at_0), Spike(*at_1)))
