@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from lagrangian_wf import baselines, paper, plot
+from lagrangian_wf import alleles, baselines, paper, plot
 from lagrangian_wf._base import ConvergenceError
 from lagrangian_wf._version import __version__
 from lagrangian_wf.batch.running import run_batch
@@ -75,6 +75,7 @@ __all__ = [
     "TimeStepper",
     "__version__",
     "absorption_time",
+    "alleles",
     "baselines",
     "fit",
     "fit_null",

@@ -23,6 +23,7 @@ LAYERS = [
     ["particles.loop", "particles.solver"],
     ["solving", "spectrum"],
     ["genetics"],
+    ["alleles"],
     ["baselines", "inference", "paper", "plot", "readers", "testing"],
     ["batch"],
     ["__init__"],
@@ -65,6 +66,17 @@ def imported_by(module):
 @pytest.mark.parametrize("module", sorted(PATHS))
 def test_a_module_imports_nothing_from_above(module):
     assert [other for other in imported_by(module) if layer_of(other) > layer_of(module)] == []
+
+
+def test_nothing_for_two_alleles_imports_the_package_for_several():
+    users = {
+        module
+        for module in PATHS
+        if any(other.startswith("alleles") for other in imported_by(module))
+        and not module.startswith("alleles")
+    }
+    assert "__init__" in users
+    assert users <= {"__init__", "plot.triangle", "testing.several"}
 
 
 def test_there_is_no_circle_of_imports():

@@ -74,9 +74,18 @@ class Drift(Term):
         return True
 
 
+def _refuse_several_alleles(term: object) -> None:
+    if hasattr(term, "_is_for_several_alleles") and not isinstance(term, type):
+        raise TypeError(
+            f"{term!r} is for several alleles, in a model of two; take every term from "
+            "lwf.alleles, and use lwf.alleles.solve or lwf.alleles.Population"
+        )
+
+
 def _flatten(terms: Iterable[Term]) -> tuple[Term, ...]:
     flat: list[Term] = []
     for term in terms:
+        _refuse_several_alleles(term)
         if not isinstance(term, Term):
             raise TypeError(
                 f"one of the terms is {show(term)}; give a Term such as Drift() or "
@@ -249,6 +258,7 @@ class EnergyFunctional(Term):
 
 def as_energy(energy: Term) -> EnergyFunctional:
     """A solver's `energy` argument as a checked `EnergyFunctional`. It may be one term."""
+    _refuse_several_alleles(energy)
     if not isinstance(energy, Term):
         raise TypeError(invalid("energy", energy, "give a sum of terms, such as Drift()"))
     # Solvers read a sum term by term. A subclass that splits the energy itself is kept whole.

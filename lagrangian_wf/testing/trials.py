@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from lagrangian_wf.testing.invariants import (
     assert_mass_conserved,
     assert_ordered,
 )
+from lagrangian_wf.testing.several import check_several, is_for_several
 
 # The times to check, as shares of `until`. They are irrational, so that no period divides them all.
 _SHARES = np.sqrt([0, 0.002, 0.03, 0.15, 0.37, 0.67, 0.95])
@@ -35,7 +37,7 @@ _DISAGREEMENT = 5 * _TOLERANCE  # Each method's error, with room for its estimat
 _RAMP = 0.1  # The width that a jump in x is spread over, wide enough for the coarse trial mesh.
 
 
-def check_term(term: Term, until: float = 1.0) -> None:
+def check_term(term: Any, until: float = 1.0, alleles: int | None = None) -> None:
     """Raise an `AssertionError` that says what is wrong with a term, or a sum, and where.
 
     - `velocity` gives a finite number for each x, and does not point out of [0, 1].
@@ -56,6 +58,9 @@ def check_term(term: Term, until: float = 1.0) -> None:
         One term or a sum. If it has no `Drift`, one of size 1 is added.
     until : float
         How far in time to check it, in 4N generations.
+    alleles : int, optional
+        For a term of `lwf.alleles`: the number of alleles. Its velocity must be finite, add up to
+        0 and not point out of any face, and each column of x must be treated on its own.
 
     Examples
     --------
@@ -67,6 +72,8 @@ def check_term(term: Term, until: float = 1.0) -> None:
     Traceback (most recent call last):
     AssertionError: Mistaken(...) at t = 0: concavity is -1; return a finite number, 0 or more
     """
+    if alleles is not None or is_for_several(term):
+        return check_several(term, alleles, positive("until", until))
     if not isinstance(term, Term):
         raise TypeError(f"term is {show(term)}; give an instance of a Term, or Force(velocity)")
     until, energy = positive("until", until), EnergyFunctional([term])

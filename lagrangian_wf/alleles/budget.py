@@ -1,0 +1,40 @@
+"""The limits on memory and time. Costs are counted, not timed, so a solve repeats exactly."""
+
+from lagrangian_wf._base import ConvergenceError
+from lagrangian_wf.alleles.krylov import MAX_FLOATS
+from lagrangian_wf.alleles.polynomials import row_length
+
+MAX_BYTES = 10**9
+MAX_SECONDS = 60.0  # On one core of a recent machine.
+
+
+def memory_of(alleles: int, degree: int, points: int) -> float:
+    """The bytes for a run on a grid of so many points an axis."""
+    tables = ((alleles - 2) * degree + 3) * degree * points
+    krylov = min(MAX_FLOATS, 350 * row_length(alleles, degree))
+    return 8.0 * (3 * tables + (10 * alleles + 5) * points ** (alleles - 1) + krylov)
+
+
+def seconds_to_apply(alleles: int, degree: int, points: int) -> float:
+    """The cost of applying the generator once."""
+    on_the_grid = (alleles - 1) * points ** (alleles - 1) * (4e-9 + 1e-10 * points)
+    return 1e-5 * alleles + on_the_grid + 4e-10 * (alleles - 2) * degree**2 * points
+
+
+class Budget:
+    """What a solve has spent."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+
+    def require(self, seconds: float) -> None:
+        """Raise if that much more would be too much."""
+        if self.seconds + seconds > MAX_SECONDS:
+            raise ConvergenceError(f"it would take over {MAX_SECONDS:g} seconds")
+
+    def spend(self, seconds: float) -> None:
+        self.require(seconds)
+        self.seconds += seconds
+
+    def spend_floats(self, floats: float) -> None:
+        self.spend(3e-10 * floats)
