@@ -9,6 +9,7 @@ from lagrangian_wf.plot.orders import convergence
 from lagrangian_wf.plot.particles import energy, paths
 from lagrangian_wf.plot.sites import spectrum
 from lagrangian_wf.plot.snapshot import distribution
+from lagrangian_wf.plot.triangle import simplex
 
 __all__ = [
     "convergence",
@@ -20,6 +21,7 @@ __all__ = [
     "posterior",
     "profile",
     "scan",
+    "simplex",
     "spectrum",
     "surface",
 ]

@@ -1,6 +1,6 @@
 """`history`: the summaries of a solution as curves over time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lagrangian_wf.plot.common import (
     FEW_TIMES,
@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def history(solution: Solution, ax: "Axes | None" = None) -> "Axes":
+def history(solution: Any, ax: "Axes | None" = None) -> "Axes":
     """Loss, fixation, the mean frequency and the total mass over time.
 
     Parameters
     ----------
     solution : Solution
-        Its times are drawn in its own `units`.
+        Its times are drawn in its own `units`. For one of `lwf.alleles`, each allele has a
+        colour, with a line for its mean, its loss and its fixation.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -38,6 +39,8 @@ def history(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     >>> [line.get_label() for line in ax.lines]
     ['lost', 'fixed', 'mean', 'total mass']
     """
+    if hasattr(solution, "_is_for_several_alleles") and hasattr(solution, "times"):
+        return _history_of_alleles(solution, axes(ax))
     require("solution", solution, Solution, "as lwf.solve returns")
     ax = axes(ax)
     times, marker = solution.times, "." if len(solution) < FEW_TIMES else None
@@ -53,4 +56,25 @@ def history(solution: Solution, ax: "Axes | None" = None) -> "Axes":
     low, high = min(0, *(data.y0 for data in panels)), max(data.y1 for data in panels)
     margin = 0.04 * (high - low)
     set_range(ax, low - margin, high + margin, legend_on_top(ax))
+    return ax
+
+
+def allele_names(names: tuple[str, ...] | None, count: int) -> list[str]:
+    """As labels, in which a dollar sign would start a formula."""
+    return [name.replace("$", r"\$") for name in names or map("allele {}".format, range(count))]
+
+
+def _history_of_alleles(solution: Any, ax: "Axes") -> "Axes":
+    is_few = len(solution) < FEW_TIMES
+    styles = {"mean": "-" + "o" * is_few, "lost": ":" + "x" * is_few, "fixed": "--" + "s" * is_few}
+    for i, name in enumerate(allele_names(solution.names, solution.mean.shape[1])):
+        for what, style in styles.items():
+            label = name if what == "mean" else f"_{what}, {name}"  # The legend leaves those out.
+            ax.plot(
+                solution.times, getattr(solution, what)[:, i], f"C{i}{style}", ms=4, label=label
+            )
+    for what, style in styles.items():
+        ax.plot([], [], style, color="grey", ms=4, label=what)
+    ax.set(xlabel=f"time ({solution.units})", ylabel="probability, mean frequency")
+    set_range(ax, -0.04, 1.04, legend_on_top(ax))
     return ax
