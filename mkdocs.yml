@@ -15,6 +15,7 @@ nav:
       - spectrum.md
       - fitting.md
       - theory.md
+      - alleles.md
       - command-line.md
       - scans.md
       - files.md
