@@ -36,9 +36,10 @@ stress: .venv/has-core
 	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED) --kind long-leaks --models 100
 	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED)
 	$(BIN)/python benchmarks/random_series.py
+	$(BIN)/python benchmarks/random_alleles.py --first-seed $(SEED)
 
 bench: .venv/has-bench
-	for name in peers release spectra conditions histories fits scans calibration null_cost scaling; do \
+	for name in peers release spectra conditions histories fits scans calibration null_cost scaling several_alleles; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

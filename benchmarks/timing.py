@@ -7,7 +7,10 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import chain
 import genomes
+import moran
 import random_problems
+import random_simplex
+import simplex_reference
 from reference import CASES, LIKELIHOODS, SPECTRA, energy_of, population_of, series_of
 
 __all__ = [
@@ -19,10 +22,13 @@ __all__ = [
     "chain",
     "energy_of",
     "genomes",
+    "moran",
     "population_of",
     "publish",
     "random_problems",
+    "random_simplex",
     "series_of",
+    "simplex_reference",
     "table",
 ]
 
