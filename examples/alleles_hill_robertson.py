@@ -2,7 +2,6 @@
 
 A and B are both beneficial, and start out independent. Drift then tends to leave them on different
 chromosomes, where they compete. Recombination restores the chance that each would have alone.
-Hill and Robertson (1966), Genetical Research 8:269-294, found this by simulation.
 """
 
 from pathlib import Path
@@ -33,6 +32,7 @@ def main(output: Path) -> tuple[list[float], float]:
     ax.axhline(alone, color="grey", linestyle="--", label="without B")
     ax.set_xscale("symlog", linthresh=1, linscale=0.5)
     ax.set_xticks(RHOS, map(str, RHOS))
+    ax.minorticks_off()
     ax.set(xlabel="recombination rate, 4Nr", ylabel="probability that A is fixed", xlim=(-0.2, 90))
     ax.legend(loc="lower right")
     output.mkdir(parents=True, exist_ok=True)
