@@ -23,14 +23,17 @@ _REPRESENTATIVES, _MANY_COPIES = 12, 50
 
 
 class FrequencyFilter:
-    """The least frequency and count of the rarer allele, as the loci themselves show them."""
+    """The least frequency and count of the rarer allele, as the loci themselves show them.
 
-    def __init__(self, loci: Sequence[Sequence[TimeSeries]]) -> None:
+    A `least` frequency that is higher takes its place.
+    """
+
+    def __init__(self, loci: Sequence[Sequence[TimeSeries]], least: float = 0.0) -> None:
         counts, copies = np.transpose([totals(locus) for locus in loci])
         rarer = np.minimum(counts, copies - counts)
-        self.frequency = float(np.quantile(rarer / copies, _STRAYS, method="lower"))
-        least = np.quantile(rarer, _STRAYS, method="lower")
-        fewest = np.maximum(np.ceil(self.frequency * copies - 1e-9), least).astype(int)
+        self.frequency = max(float(np.quantile(rarer / copies, _STRAYS, method="lower")), least)
+        count = np.quantile(rarer, _STRAYS, method="lower")
+        fewest = np.maximum(np.ceil(self.frequency * copies - 1e-9), count).astype(int)
         self.is_in_effect = bool(np.median(fewest) > 1)
         self.passes = (rarer >= fewest) | (not self.is_in_effect)
         # The chance of passing changes little with the sample sizes, so a few loci stand for all.

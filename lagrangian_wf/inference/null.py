@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy.special import betainc, betaln, chdtri, xlog1py, xlogy
 
@@ -16,7 +17,7 @@ from lagrangian_wf.inference.curves import DEPTH, Curves
 from lagrangian_wf.inference.diagnostics import FEWEST_LOCI, about_alike_replicates
 from lagrangian_wf.inference.fitting import checked_population
 from lagrangian_wf.inference.likelihood import Checked, Likelihood, starting_law
-from lagrangian_wf.inference.loci import random_sample
+from lagrangian_wf.inference.loci import random_sample, totals
 from lagrangian_wf.inference.null_likelihood import TOLERANCE, Best, NullLikelihood
 from lagrangian_wf.inference.parameters import Family, Free, family_of
 from lagrangian_wf.inference.reports import about_founders, remark
@@ -27,6 +28,8 @@ from lagrangian_wf.results.fitting import Initial, from_density
 _MOST_LOCI = 10_000  # They give N to some 5%, which moves no p-value by much.
 _MOST_SAMPLES = 2_000_000  # Of those loci together, which keeps the fit to some 200 MB.
 _MANY_OUTLIERS = 0.02
+_COMMON = 0.05  # A minor allele frequency that wrong calls do not reach.
+_APART = 1.1  # Sizes within this factor give much the same p-values.
 
 
 def fit_null(
@@ -38,9 +41,9 @@ def fit_null(
     """The null model of a scan: the size and the start under which all the loci are most likely.
 
     The frequencies in generation 0 follow a Beta distribution. The fit allows for the sites that a
-    file leaves out: those with one allele, and those under a minor allele frequency. It also
-    allows for counts that are all of the minor allele. It reads the loci once, and keeps a random
-    10,000. They should be from all over a genome, and mostly neutral.
+    file leaves out, and for counts that are all of the minor allele. If rare alleles make the size
+    too large for the common ones, as wrong calls do, it warns and leaves them out of the fit. It
+    reads the loci once, and keeps a random 10,000. They should be from all over a genome.
 
     Parameters
     ----------
@@ -103,7 +106,29 @@ def fitted_null(
         "{pool}; or else scan with a known {size}"
     )
     with explained(text):
-        return Null(sample, family, shared_start, given)
+        null = Null(sample, family, shared_start, given)
+        if not null.estimates or not _has_rare_and_common(sample):
+            return null
+        # The search for the size of the common alleles begins at that of all.
+        nearby = [attrs.evolve(family.parameters[0], start=null.population.size)]
+        common = Null(sample, family._replace(parameters=nearby), shared_start, given, _COMMON)
+    size = null.estimates["size"]
+    if size <= max(common.interval("size")[1], _APART * common.estimates["size"]):
+        return null
+    text = (
+        "with the rare alleles the size would be {value:.0f}, which the common ones rule out, so "
+        "the null rests on those; distrust the p-values under a minor allele frequency of "
+        "{least:g}, and if calls or reads may be wrong, give {error}"
+    )
+    common.warnings.insert(0, Message(text, value=size, least=_COMMON))
+    return common
+
+
+def _has_rare_and_common(sample: list[Locus]) -> bool:
+    """Whether there are enough of each for the common alleles to be a check of the rest."""
+    counts, copies = np.transpose([totals(locus.series) for locus in sample])
+    is_common = np.minimum(counts, copies - counts) >= _COMMON * copies
+    return bool(is_common.sum() >= FEWEST_LOCI and is_common.mean() < 0.95)
 
 
 class TooFewLociError(ValueError):
@@ -119,10 +144,11 @@ class Null:
         family: Family,
         shared_start: bool,
         given: Distribution | None,
+        least_frequency: float = 0.0,
     ) -> None:
         self.sample, loci = sample, [locus.series for locus in sample]
         self._family, first = family, family.population(p.start for p in family.parameters)
-        self._likelihood = NullLikelihood(loci, first, shared_start, given)
+        self._likelihood = NullLikelihood(loci, first, shared_start, given, least_frequency)
         self._found: dict[float, Best] = {}
         self.estimates: dict[str, float] = {}
         self.warnings: list[str] = []

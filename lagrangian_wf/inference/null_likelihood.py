@@ -72,16 +72,18 @@ class NullLikelihood:
         population: Population,
         shared_start: bool,
         given: Distribution | None = None,
+        least_frequency: float = 0.0,
     ) -> None:
         self.is_folded = given is None and is_folded(loci)
-        self.filter = FrequencyFilter(loci)
+        self.filter = FrequencyFilter(loci, least_frequency)
+        loci = list(compress(loci, self.filter.passes))
         as_outliers = _as_outliers(Likelihood(loci, "uniform", shared_start), population)
-        is_used = self.filter.passes & (as_outliers > -np.inf)
+        is_used = as_outliers > -np.inf
         loci, self._as_outliers = list(compress(loci, is_used)), as_outliers[is_used]
         self.loci, self._given = len(loci), given
         self._if_one_allele: Array | None = None
         if self.filter.is_in_effect:
-            self._kinds, left_out = self.filter.representative[is_used], []
+            self._kinds, left_out = self.filter.representative[self.filter.passes][is_used], []
         else:  # For each set of sample sizes, the two sites that a file would leave out.
             firsts, self._kinds = distinct_sizes(loci)
             left_out = [[with_one_allele(s, a) for s in loci[i]] for a in (0, 1) for i in firsts]

@@ -209,3 +209,10 @@ def test_the_summary_of_p_values_is_that_of_scipy(rng, tests, power):
     assert summary.inflation() == pytest.approx(expected, rel=1e-4)
     passing = values[stats.false_discovery_control(values) <= 0.05]
     assert summary.discoveries() == (len(passing), max(passing, default=0.05 / tests))
+
+
+def test_wrong_reads_at_sites_of_one_allele_do_not_pass_for_a_lack_of_drift(rng):
+    x = np.vstack([histories(rng, 2000), np.zeros((4000, 3))])
+    with pytest.warns(UserWarning, match="the common ones rule out.* give error"):
+        null = lwf.fit_null(as_loci(rng.binomial(80, 0.002 + 0.996 * x), 80), GUESS)
+    check_size(null)
