@@ -45,6 +45,8 @@ def non_negative(name: str, value: Any) -> float:
 
 def positive(name: str, value: Any) -> float:
     """A finite number above zero."""
+    if isinstance(value, float) and 0 < value < math.inf:  # Solvers check each size that they read.
+        return float(value)
     if isinstance(value, numbers.Real) and not 0 < float(value) < math.inf:
         raise ValueError(invalid(name, value, "give a finite number above 0"))
     return number(name, value)

@@ -28,9 +28,10 @@ def particle_seconds(problem: Problem) -> float:
     steps = (
         120 + 8 * len(events.jumps) + 30 * len(events.extrema) + 6 * min(len(problem.times), 200)
     )
+    per_step = 1.5e-4 + 1e-7 * particles_for(problem.tolerance)
     if not problem.energy.is_stepwise():
         steps += 5 * min(np.abs(coefficients.slopes).max(axis=1) @ coefficients.durations, 2000)
-    per_step = 1.5e-4 + 1e-7 * particles_for(problem.tolerance)
+        per_step += 2e-4  # Each step reads the parameters several times.
     return float(steps * (1e-5 / problem.tolerance) ** 0.15 * per_step)
 
 
@@ -40,7 +41,7 @@ def collocation_seconds(problem: Problem) -> float:
     seconds = 2 * (10 + len(problem.times) / 10) * product_seconds(points)
     if problem.energy.is_stepwise():
         return seconds + 40 * (1 + len(problem.events.jumps)) * product_seconds(points)
-    steps = 100 * (1 + len(problem.events.jumps)) + 10 * len(problem.events.extrema)
+    steps = 100 + 40 * len(problem.events.jumps) + 10 * len(problem.events.extrema)
     return seconds + 2 * steps * (5e-5 + product_seconds(points) / 20)
 
 
