@@ -5,29 +5,31 @@ exclude_docs: hooks/
 hooks: [docs/hooks/manual.py]
 watch: [README.md, examples, lagrangian_wf]
 
-# The hooks add the home page, the examples and the reference. A page not named here joins the Guide.
+# The hooks add the home page, the examples and the reference.
 nav:
   - Home: index.md
   - Tutorial: tutorial.md
-  - Guide:
+  - Solve:
       - solving.md
       - units.md
-      - spectrum.md
-      - fitting.md
       - theory.md
+      - spectrum.md
       - alleles.md
       - command-line.md
+      - storage.md
+      - limits.md
+      - performance.md
+  - Extend:
+      - extending.md
+      - composing.md
+      - schemes.md
+      - paper.md
+      - grids.md
+      - architecture.md
+  - Fit data:
+      - fitting.md
       - scans.md
       - files.md
-      - storage.md
-      - extending.md
-      - limits.md
-  - Numerics:
-      - schemes.md
-      - grids.md
-      - paper.md
-      - performance.md
-      - architecture.md
   - Gallery:
       - Overview: gallery.md
   - API:

@@ -12,9 +12,6 @@ from running import ROOT, with_results
 
 def on_files(files, config):
     sections = {title: pages for entry in config.nav for title, pages in entry.items()}
-    listed = re.findall(r"[\w/-]+\.md", str(config.nav))
-    written = [file.src_uri for file in files.documentation_pages()]
-    sections["Guide"] += [page for page in written if page not in listed]
 
     readme = (ROOT / "README.md").read_text("utf-8")
     as_if_in_docs = re.sub(r"\]\((?!https?:|#)", "](../", readme).replace("](../docs/", "](")

@@ -40,7 +40,7 @@ def test_a_base_class_states_its_contract(base):
 def test_every_line_is_in_a_contract_and_in_the_manual():
     lines = {text for name, text in vars(contracts).items() if re.fullmatch("[A-Z][A-Z_]+", name)}
     assert lines == set().union(*LINES.values())
-    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "composing.md").read_text("utf-8")
     assert [line for line in lines if line not in page] == []
 
 

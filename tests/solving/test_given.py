@@ -187,7 +187,7 @@ def test_the_fate_under_a_function_of_time_is_that_under_the_same_steps(function
     assert np.abs(laws[0] - summary(lwf.solve(steps, 0.1, [0.04], 1e-3, "auto")[0])).max() > 0.003
 
 
-@pytest.mark.parametrize(("gamma", "t"), [(-1000, 3), (-200, 100)])
+@pytest.mark.parametrize(("gamma", "t"), [(-1000, 3), (-200, 100), (-4000, 2)])
 def test_late_enough_a_deleterious_allele_is_present_only_if_it_is_fixed(gamma, t):
     assert lwf.solve(DRIFT + lwf.Selection(gamma), 0.01, [t], given="present").fixed[
         0
