@@ -3,11 +3,13 @@
 Three runs give the ratio q of successive differences, and the finest is then off by about the last
 difference over q - 1. That shows that the runs converge, but not to what: a fixed time step, or a
 slip in a formula, converges to a wrong answer. So wherever the library can solve the problem
-itself, the error is measured against that second opinion instead.
+itself, the error is measured against that second opinion instead. Only a user's boundary rule may
+be meant to give another answer, so there the second opinion is just a warning.
 """
 
 import math
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -54,7 +56,7 @@ def by_levels(
             if earlier is not None:
                 differences.append(float(np.abs(rows - earlier).max()))
             earlier, error = rows, _error_from(differences)
-            if opinion := known():
+            if not answer.work["own_boundary_rule"] and (opinion := known()):
                 distances.append(float(np.abs(rows - opinion[0]).max()))
                 if error < math.inf:  # The runs must have settled too, as if at order 2.
                     own = min(opinion[1], problem.tolerance / 2)
@@ -76,6 +78,14 @@ def by_levels(
                     warn_of_a_long_run(problem, expected)
 
     answer, error = refine(estimated(), problem.tolerance)
+    if answer.work["own_boundary_rule"] and (opinion := known()):
+        apart = np.abs(summaries_of(answer.entries, problem.margins) - opinion[0]).max()
+        if apart > problem.tolerance:
+            text = (
+                "{value} converges to an answer {apart:.1g} away from that of the built-in "
+                "boundary rule; that is right only if your rule is meant to change the model"
+            )
+            warnings.warn(UserWarning(Message(text, value=repr(method), apart=apart)), stacklevel=2)
     return answer._replace(error=error)
 
 

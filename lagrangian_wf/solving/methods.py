@@ -11,6 +11,7 @@ from lagrangian_wf._messages import Message, invalid
 from lagrangian_wf.grids.chebyshev import grid_of
 from lagrangian_wf.grids.resolution import POINTS
 from lagrangian_wf.model.energy import EnergyFunctional, as_energy
+from lagrangian_wf.particles.contracts import is_verified
 from lagrangian_wf.particles.solver import Solver
 from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Solution
@@ -125,6 +126,8 @@ class Particles(Method):
             solver = copy_with(solver, particles=particles)
         solution = solver.run(initial, times)
         labels = {"particles": particles, "methods": ["particles"] * len(solution)}
+        if not is_verified(solver.fixation):
+            labels["own_boundary_rule"] = 1
         return attrs.evolve(solution, stats=solution.stats | labels)
 
     def __repr__(self) -> str:

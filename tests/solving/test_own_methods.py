@@ -118,6 +118,20 @@ def test_a_step_that_does_not_shrink_is_not_taken_for_convergence():
         lwf.solve(DRIFT, 0.3, [0.2], 1e-3, lwf.Particles(fixed_step))
 
 
+def test_a_boundary_rule_that_changes_the_model_is_checked_and_warns():
+    class Barrier(lwf.PressureFixation):
+        def apply(self, state, energy):
+            return state.absorbed(below=0.1)
+
+    def culled(energy, particles):
+        stepper = lwf.BackwardEuler(0.5 / particles)
+        return lwf.Solver.default(energy, particles, stepper=stepper, fixation=Barrier())
+
+    with pytest.warns(UserWarning, match="meant to change the model"):
+        solution = lwf.solve(DRIFT, np.ones_like, [0.2], 0.02, lwf.Particles(culled))
+    assert solution.lost[0] == pytest.approx(0.3268, abs=0.02)  # See particles/test_rules.py.
+
+
 def test_a_run_that_would_take_too_long_is_announced_or_refused(monkeypatch):
     method = Delayed(lambda level: 0.02 * 2.0**-level)
     monkeypatch.setattr(by_levels.time, "process_time", lambda: 0.1 * 4 ** len(method.levels))
