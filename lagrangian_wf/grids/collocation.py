@@ -15,13 +15,14 @@ import numpy as np
 from lagrangian_wf._base import Array
 from lagrangian_wf.grids.exponential import (
     Exponential,
+    Powers,
     after_each,
     after_each_decaying,
     exponentials,
 )
 from lagrangian_wf.grids.magnus import magnus_transition
 from lagrangian_wf.grids.ode import integrate
-from lagrangian_wf.grids.propagator import Propagator, intervals_between
+from lagrangian_wf.grids.propagator import Propagator, has_stepwise_forces, intervals_between
 from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.model.timeline import just_before
 
@@ -42,6 +43,7 @@ class Collocation(Propagator):
 
     resolves_tails = False
     _transitions: dict[Any, tuple[Array, Array | float]] = attrs.field(factory=dict, init=False)
+    _powers: dict[tuple[int, float], Powers] = attrs.field(factory=dict, init=False)
 
     def forward(self, row: Scaled, start: float, end: float) -> Scaled:
         values, scale = row.normalised()
@@ -121,10 +123,28 @@ class Collocation(Propagator):
                 )
         return self._transitions[key]
 
+    def by_powers(self, functions: Array, start: float, end: float, base: float) -> Array:
+        """Functions from `end` back to `start`, under a model that changes only in steps.
+
+        All intervals between two jumps share one set of `Powers`, with this `base`.
+        """
+        for a, b in intervals_between(self._jumps, start, end)[::-1]:
+            key = int(self._jumps.searchsorted(a, side="right")), base
+            if key not in self._powers:
+                generator = self.generator_at(a)
+                self._powers[key] = Powers(generator, base, self.tolerance, self.budget)
+            functions = self._powers[key].times_columns(b - a, functions.T).T
+        return functions
+
     @cached_property
     def operators(self) -> tuple[Array, Array]:
         """x(1-x) d^2/dx^2 and d/dx, whose rows the coefficients multiply."""
         return self.grid.diffusion, self.grid.derivative
+
+    @property
+    def units(self) -> Array | float:
+        """For each entry of a vector, the error that counts as 1."""
+        return 1.0
 
     def generator(self, coefficients: Array) -> Array:
         """L for a row of coefficients, or a stack of them for several."""
@@ -173,17 +193,17 @@ class Collocation(Propagator):
         diffusion, derivative = self.operators
 
         def slope(vectors: Array, elapsed: float) -> Array:
-            velocity, drift = (coefficients := read(elapsed))[:-1], coefficients[-1]
+            velocity, drift = read(elapsed)
             if backward:
-                return drift * (vectors @ diffusion.T) + velocity * (vectors @ derivative.T)
-            return drift * (vectors @ diffusion) + (velocity * vectors) @ derivative
+                return drift * vectors.dot(diffusion.T) + velocity * vectors.dot(derivative.T)
+            return drift * vectors.dot(diffusion) + (velocity * vectors).dot(derivative)
 
         def jacobian(_: Array, elapsed: float) -> Array:
             self.budget.spend(len(vectors), self.grid.points)
-            generator = self.generator(read(elapsed))
+            generator = self.generator(np.append(*read(elapsed)))
             return generator.T if backward else generator
 
-        return integrate(slope, jacobian, vectors, durations, stops, self.tolerance)
+        return integrate(slope, jacobian, vectors, durations, stops, self.tolerance, self.units)
 
     def _integrated_decaying(
         self, row: Array, stretch: _Stretch, durations: Array, kept: np.ndarray
@@ -196,14 +216,14 @@ class Collocation(Propagator):
 
         def jacobian(both: Array, elapsed: float) -> Array:
             """But for terms that vanish as the row settles into its shape."""
-            w, generator = both[0, :-1], self.generator(read(elapsed))[kept][:, kept]
+            w, generator = both[0, :-1], self.generator(np.append(*read(elapsed)))[kept][:, kept]
             shifted = generator - (w @ generator @ w) / (w @ w) * np.eye(len(w))
             gradient = shifted @ w / (w @ w)  # Of g.
             return np.pad(np.c_[shifted - np.outer(gradient, w), gradient], ((0, 1), (0, 0)))
 
         def slope(both: Array, elapsed: float) -> Array:
             w = both[0, :-1]
-            change = w @ self.generator(read(elapsed))[kept][:, kept]
+            change = w @ self.generator(np.append(*read(elapsed)))[kept][:, kept]
             growth = change @ w / (w @ w)
             return np.append(change - growth * w, growth)
 
@@ -213,16 +233,21 @@ class Collocation(Propagator):
 
     def _reader(
         self, stretch: _Stretch, rows: int, backward: bool = False
-    ) -> tuple[Callable[[float], Array], Array]:
-        """The coefficients by the time since one end of a stretch, and its extrema by that time."""
+    ) -> tuple[Callable[[float], tuple[Array, float]], Array]:
+        """b and 1 / size by the time since one end of a stretch, and its extrema by that time."""
         start, end, _ = stretch
         origin, direction = (end, -1) if backward else (start, 1)
-        last = just_before(end)
+        last, seconds = just_before(end), 2e-5 + 2e-9 * rows * self.grid.points**2
+        steady = self.coefficients([start])[0, :-1] if has_stepwise_forces(self.energy) else None
 
         @lru_cache(maxsize=1)  # A step reads the same time more than once.
-        def read(elapsed: float) -> Array:
-            self.budget.spend_seconds(8e-5 + 2e-9 * rows * self.grid.points**2)
-            return self.coefficients([min(max(origin + direction * elapsed, start), last)])[0]
+        def read(elapsed: float) -> tuple[Array, float]:
+            t = min(max(origin + direction * elapsed, start), last)
+            self.budget.spend_seconds(seconds + 6e-5 * (steady is None))
+            if steady is not None:
+                return steady, 1 / self.energy.size(t)
+            (row,) = self.coefficients([t])
+            return row[:-1], row[-1]
 
         extrema = [t for t in self.events.extrema if start < t < end]
         return read, np.abs(np.array(extrema) - origin)

@@ -65,6 +65,38 @@ def exponentials(matrices: Array, rows: int, tolerance: float, budget: Budget) -
     return [Exponential(root, 2**left_out) for root in roots]
 
 
+class Powers:
+    """The exponentials of one generator over any durations, for a few vectors at a time.
+
+    A duration is written in binary, in units of the shortest root, so all share the squarings.
+    Multiples of the duration `base` have the fewest digits.
+    """
+
+    def __init__(self, generator: Array, base: float, tolerance: float, budget: Budget) -> None:
+        squarings = _squarings(base * generator, tolerance, budget)
+        self._unit, self._budget = base * 0.5**squarings, budget
+        small = generator * self._unit
+        self._changes = list(_repeated_squares(small, squarings, keep=True))
+        square = small @ small
+        self._series = np.vstack([small, square / 2, square @ small / 6, square @ square / 24])
+
+    def times_columns(self, duration: float, columns: Array) -> Array:
+        """exp(duration generator) @ columns."""
+        units = round(duration / self._unit)
+        while units >> len(self._changes):
+            self._budget.spend(1, len(last := self._changes[-1]))
+            self._changes.append(balance(last @ last + 2 * last))
+        columns = columns.copy()
+        if abs(rest := duration / self._unit - units) > 1e-12 * units:
+            terms = self._series.dot(columns).reshape(4, -1)
+            columns += np.dot((rest, rest**2, rest**3, rest**4), terms).reshape(columns.shape)
+        while units:
+            digit = units.bit_length() - 1
+            columns += self._changes[digit].dot(columns)
+            units -= 1 << digit
+        return columns
+
+
 def after_each(
     row: Array, generator: Array, durations: Array, tolerance: float, budget: Budget
 ) -> Array:

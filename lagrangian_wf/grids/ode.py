@@ -17,12 +17,19 @@ _LOCK = threading.RLock()  # Before SciPy 1.17, all threads share the state of o
 
 
 def integrate(
-    slope: Derivative, jacobian: Derivative, rows: Array, times: Array, stops: Array, error: float
+    slope: Derivative,
+    jacobian: Derivative,
+    rows: Array,
+    times: Array,
+    stops: Array,
+    error: float,
+    units: Array | float = 1.0,
 ) -> Array:
     """The `rows` at each of the increasing `times`, where rows' = slope(rows, t) from t = 0.
 
     Each row moves by itself, and `jacobian(rows, t)` is the one matrix J with which a change d in
     a row changes its slope by d @ J. No step passes any of `stops`, or the last of `times`.
+    The `error` of each entry is in its `units`, or relative if it is larger than those.
     """
     from scipy.integrate import ODEintWarning, odeint  # Slow to import.
 
@@ -48,7 +55,7 @@ def integrate(
         with _LOCK, warnings.catch_warnings(action="error", category=ODEintWarning):
             found = odeint(
                 flat_slope, rows.ravel(), landings, Dfun=flat_jacobian, ml=reach, mu=reach,
-                tcrit=stops, rtol=allowed, atol=allowed, mxstep=10**8,
+                tcrit=stops, rtol=allowed, atol=allowed * units, mxstep=10**8,
             )  # fmt: skip
     except ODEintWarning:
         raise ConvergenceError("the time steps fail on this grid") from None

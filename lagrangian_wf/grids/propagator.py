@@ -19,7 +19,7 @@ from lagrangian_wf._messages import Message, Time
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.scaled import Scaled
-from lagrangian_wf.model.energy import EnergyFunctional
+from lagrangian_wf.model.energy import Drift, EnergyFunctional
 from lagrangian_wf.model.timeline import Timeline
 
 
@@ -80,6 +80,11 @@ class Propagator(ABC):
     def _stops(self) -> Array:
         """The times between which the model is smooth and monotone."""
         return np.sort(self.events.jumps + self.events.extrema)
+
+
+def has_stepwise_forces(energy: EnergyFunctional) -> bool:
+    """Whether the velocity is constant between its jumps, whatever the size does."""
+    return all(term.is_stepwise() for term in energy.terms if type(term) is not Drift)
 
 
 def intervals_between(stops: Array, start: float, end: float) -> list[tuple[float, float]]:

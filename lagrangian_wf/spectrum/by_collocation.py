@@ -33,11 +33,15 @@ def spectra(
     """Classes 1 to n - 1 on ever finer grids."""
     is_weak = (coefficients.sizes * np.abs(coefficients.slopes).max(axis=1)).max() < _DEEP_WELL
     end = 1.0 if is_weak else _reach(coefficients)
-    slopes = np.abs(coefficients.slopes[:, PROBES[:-1] < end]).max(axis=1)
-    strength = end * max((coefficients.sizes * slopes).max(), 1.0)
+    strength = _thinnest_layer(coefficients, n, end)
     layer, fewest = math.inf, max(math.sqrt(10 * strength) + 12, 24)
-    if strength > _THIN:
-        layer, fewest = 4.0 ** -round(math.log(strength / 8, 4)), 6 * math.log(strength)
+    if strength > _THIN:  # A large sample needs more of the nodes between the layers.
+        layer = 4.0 ** -round(math.log(strength / np.clip(n - 20, 8, 100), 4))
+        fewest = max(
+            6 * math.log(strength), math.sqrt(20 * strength * layer * math.log1p(1 / layer))
+        )
+    if not coefficients.energy.is_stepwise():  # The time steps cost as much on fewer points.
+        fewest = max(fewest, 64)
     grids = coefficients.grids(fewest, tolerance, layer, end)
     first_row = (
         _equilibrium if is_weak or _deepest_well(coefficients, end) < _DEEP_WELL else _by_wright
@@ -48,19 +52,49 @@ def spectra(
 
 
 class _WithInflux(Collocation):
-    """The node at 0 holds a constant 1 and feeds the others. All absorbed sites go to the last."""
+    """A row is a constant 1 that feeds the others, the `_inner` nodes, and all absorbed sites."""
 
     def coefficients(self, times: list[float]) -> Array:
         values = super().coefficients(times)
+        if self.grid.end < 1:
+            values = np.insert(values, -1, 0, axis=1)
         values[:, 0], values[:, -2] = 1, 0
         return values
 
     @cached_property
+    def units(self) -> Array:
+        """A site matters about as much as its chance to show in a sample."""
+        x = self.grid.nodes[_inner(self.grid)]
+        return np.concatenate([[1], 1 / np.minimum(30 * x * (1 - x), 1), [1e6]])
+
+    @cached_property
     def operators(self) -> tuple[Array, Array]:
         both = np.array([self.grid.diffusion, self.grid.derivative])
+        if self.grid.end < 1:
+            # A boundary condition at the cut would make a thin layer. Drift fades out just before
+            # it instead, so that none is needed.
+            both[0] *= 1 - self.grid.xi[:, None] ** self.grid.points
+            both = np.pad(both, ((0, 0), (0, 1), (0, 1)))
         both[..., -1] += both[..., 0]
         both[..., 0] = both[..., -1, :] = 0
         return both[0], both[1]
+
+
+def _inner(grid: Grid) -> slice:
+    """The nodes at which a site is polymorphic."""
+    return slice(1, -1 if grid.end == 1 else None)
+
+
+def _thinnest_layer(coefficients: CoefficientSamples, n: int, end: float) -> float:
+    """`end` over its width: size * |b'|, unless the forces have too little time to make it so thin.
+
+    Back in time from the sample, a positive slope sharpens its layer of 1 / n exponentially.
+    """
+    slopes = coefficients.slopes[:, PROBES[:-1] < end]
+    growths = (slopes.max(axis=1).clip(0) * coefficients.durations)[::-1].cumsum()[::-1]
+    growths[0] = math.inf  # The equilibrium has had all the time.
+    balanced = coefficients.sizes * np.abs(slopes).max(axis=1)
+    return end * max(np.minimum(balanced, n * np.exp(growths.clip(max=100))).max(), 1.0)
 
 
 def _reach(coefficients: CoefficientSamples) -> float:
@@ -93,7 +127,7 @@ def _by_wright(solver: Collocation) -> Array:
     xi, weights = _panels(solver.grid.points)
     x = solver.grid.frequency(xi)
     masses = site_density(solver.energy, x) * weights * solver.grid.stretch(x)
-    return solver.grid.average(x, masses)[1:-1]
+    return solver.grid.average(x, masses)[_inner(solver.grid)]
 
 
 @lru_cache(maxsize=32)
@@ -102,18 +136,18 @@ def _classes(grid: Grid, n: int) -> Array:
 
     They are projected, and not interpolated: B / (xi (1 - xi)) is cut to a Legendre series. The
     error is then the product of the tails of that series and of the density's, so a smooth density
-    needs no more points for a sample of 1000 than for one of 20.
+    needs no more points for a sample of 1000 than for one of 20. On an interval that is cut, B is
+    not 0 at the end, and is divided by xi alone.
     """
     length = 2 if grid.layer == math.inf else math.log1p(1 / grid.layer)
     xi, weights = _panels(grid.points // 2 + round(length * math.sqrt(n * grid.end) / 2))
-    degree, inner = 3 * grid.points // 4 - 2, grid.xi[1:-1]
-    quotients = (
-        binomial_table(grid.frequency(xi), n)[:, 1:-1] * (weights / (xi * (1 - xi)))[:, None]
-    )
+    degree, inner = 3 * grid.points // 4 - 2, grid.xi[_inner(grid)]
+    factor, inner_factor = (y * (1 - y) if grid.end == 1 else y for y in (xi, inner))
+    quotients = binomial_table(grid.frequency(xi), n)[:, 1:-1] * (weights / factor)[:, None]
     series = (
         legendre.legvander(2 * xi - 1, degree) * (2 * np.arange(degree + 1) + 1)
     ).T @ quotients
-    return (inner * (1 - inner))[:, None] * legendre.legvander(2 * inner - 1, degree) @ series
+    return inner_factor[:, None] * legendre.legvander(2 * inner - 1, degree) @ series
 
 
 def _panels(count: int) -> tuple[Array, Array]:

@@ -135,3 +135,27 @@ def test_a_force_with_a_kink_or_a_jump_reaches_wrights_law(shape):
 def test_what_has_no_spectrum_is_refused_with_the_reason(arguments, error, message):
     with pytest.raises(error, match=message):
         lwf.frequency_spectrum(**{"energy": DRIFT} | arguments)
+
+
+@pytest.mark.filterwarnings("ignore:the diffusion is a poor model")
+@pytest.mark.parametrize("s", [-1e-6, -0.007, -0.1])
+def test_collocation_answers_for_human_growth_as_steps_of_constant_size_do(s, monkeypatch):
+    """Tennessen et al. (2012). Steps at the midpoint sizes take other numerics, of order 2."""
+    monkeypatch.delattr("lagrangian_wf.spectrum.by_chain.site_density")
+    sizes = [7310, 14474, 1861]
+    sizes += [lambda g: 1032 * np.exp(0.00307 * (g - 5001))]
+    sizes += [lambda g: 9300 * np.exp(0.0195 * (g - 5716))]
+    size = lwf.Steps([0, 1, 3881, 5001, 5716], sizes)
+
+    def spectrum(size, tolerance):
+        return lwf.Population(size=size, s=s).frequency_spectrum(100, 5921, tolerance=tolerance)
+
+    def in_steps(count):
+        edges = np.r_[
+            np.linspace(5001, 5716, count // 4, False), np.linspace(5716, 5921, count + 1)
+        ]
+        values = [*sizes[:3], *map(size, (edges[1:] + edges[:-1]) / 2)]
+        return spectrum(lwf.Steps([0, 1, 3881, *edges[:-1]], values), 1e-6)[1:-1]
+
+    a, b, c = map(in_steps, (40, 80, 160))
+    assert_close(spectrum(size, 1e-6), (64 * c - 20 * b + a) / 45, 1e-5)
