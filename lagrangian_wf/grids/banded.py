@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._base import Array
 from lagrangian_wf.grids.local_grid import OFFSETS, REACH, LocalGrid
 from lagrangian_wf.grids.scaled import Scaled
 
@@ -56,8 +56,8 @@ class Banded(NamedTuple):
                 values = step(values)
                 arrived[absorbs] += values[absorbs]
                 values[absorbs] = fixed
-            if not np.isfinite(values).all():
-                raise ConvergenceError("the grid is unstable")
+            if not np.isfinite(values).all():  # The grid is too coarse to be stable.
+                return Scaled.of(np.full(len(values), np.nan))
             vector, repeats = Scaled.of(values, units), repeats - done
             at_ends = at_ends.plus(Scaled.of(arrived, units)) if to_row else at_ends
         return Scaled(*np.where(absorbs, at_ends, vector))

@@ -72,13 +72,16 @@ class Distributions(NamedTuple):
 
 
 class Expansion:
-    """The series for a grid and these powers, size * inflow, at the two ends."""
+    """The series for a grid and these powers, size * inflow, at the two ends.
 
-    def __init__(self, grid: Grid, powers: tuple[float, float]) -> None:
-        self.powers, self._spike_width = powers, END * grid.end
+    Nearer to an end than `spike_width`, a power of 2, a singular density is that power alone.
+    """
+
+    def __init__(self, grid: Grid, powers: tuple[float, float], spike_width: float = END) -> None:
+        self.powers, self._spike_width = powers, spike_width
         # Whole powers of x belong to the polynomial. In the weight they would magnify round-off.
         self._exponents = alpha, beta = tuple(p if 0 < p < 2 else 1 + p % 1 for p in powers)
-        self.edges, x, rest, self._summaries = _cells(grid, alpha != 1, beta != 1)
+        self.edges, x, rest, self._summaries = _cells(grid, alpha != 1, beta != 1, spike_width)
         widths = np.diff(self.edges)[:, None] / grid.stretch(np.minimum(x, rest))
         xi, rest = grid.coordinate(x), grid.coordinate(rest)
         series = _jacobi(np.append(xi, [0, 1]), _terms(grid.points), alpha, beta)
@@ -88,7 +91,7 @@ class Expansion:
         # The masses beyond the cells, from the coefficients, the total and the mean.
         inside, moment = (
             self._shapes[:, :: _DEGREE + 1].sum(axis=1),
-            self._shapes @ self._summaries[:, MEAN] / grid.end,
+            self._shapes @ self._summaries[:, MEAN],
         )
         self._ends = np.array([[*(moment - inside), 1, -1], [*-moment, 0, 1]]).T
         for end, (power, exponent) in enumerate(zip(powers, self._exponents, strict=True)):
@@ -156,18 +159,20 @@ expansion_of = lru_cache(maxsize=16)(Expansion)
 
 
 @lru_cache(maxsize=32)
-def _cells(grid: Grid, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Array, Array, Array]:
+def _cells(
+    grid: Grid, graded_at_0: bool, graded_at_1: bool, spike_width: float
+) -> tuple[Array, Array, Array, Array]:
     """The edges; x and 1 - x at the Gauss nodes; and the matrix from shapes to a summary.
 
-    The cells are even in arcsin(sqrt(xi)). Towards a singular end they halve down to END, and on a
-    stretched grid down to its layer.
+    The cells are even in arcsin(sqrt(xi)). Towards a singular end they halve down to the spike,
+    and on a stretched grid down to its layer.
     """
     even = np.sin(np.linspace(0, np.pi / 4, math.ceil(grid.points / 4) + 1)) ** 2
-    even = grid.frequency(even) / grid.end
+    even = grid.frequency(even)
     even[-1] = 0.5
 
     def half(is_singular: bool) -> Array:
-        lowest = END if is_singular else min(grid.layer / 4, 1)
+        lowest = spike_width if is_singular else min(grid.layer / 4, 1)
         edges = np.union1d(even[is_singular:], 2.0 ** np.arange(round(math.log2(lowest)), -2))
         return edges[np.append(np.diff(edges) > 1e-9 * edges[1:], True)]
 
@@ -176,11 +181,9 @@ def _cells(grid: Grid, graded_at_0: bool, graded_at_1: bool) -> tuple[Array, Arr
     def nodes(edges: Array, gauss: Array) -> Array:
         return edges[:-1, None] + np.diff(edges)[:, None] * (1 + gauss) / 2
 
-    edges = grid.end * np.concatenate([low, 1 - high[-2::-1]])
+    edges = np.concatenate([low, 1 - high[-2::-1]])
     from_0, from_1 = nodes(low, _NODES), nodes(high, _NODES)[::-1, ::-1]
-    x, rest = grid.end * np.array(
-        [np.vstack([from_0, 1 - from_1]), np.vstack([1 - from_0, from_1])]
-    )
+    x, rest = np.array([np.vstack([from_0, 1 - from_1]), np.vstack([1 - from_0, from_1])])
 
     gauss, weights = legendre.leggauss((SAMPLE + _DEGREE) // 2 + 1)
     exact = nodes(edges, gauss)
@@ -198,7 +201,7 @@ def _test_functions(grid: Grid, alpha: float, beta: float) -> Array:
         [
             xi * xi[::-1] * _jacobi(xi, _terms(grid.points), alpha, beta),
             np.ones(len(xi)),
-            grid.nodes / grid.end,
+            grid.nodes,
         ]
     ).T
 

@@ -28,6 +28,15 @@ def _lagrange_series() -> Array:
 
 
 _LAGRANGE = _lagrange_series()
+STENCILS = np.array(
+    [
+        2 * _LAGRANGE[2],
+        _LAGRANGE[1],
+        -abs(_LAGRANGE[1, 0]) * _LAGRANGE[-1] / _LAGRANGE[-1, 0],
+        OFFSETS == 0,
+    ]
+)
+"""For nodes a unit apart: the second derivative, the first, what leans that upwind, and 1."""
 
 
 class LocalGrid(Grid):
@@ -47,7 +56,7 @@ class LocalGrid(Grid):
         derivative = np.hstack([2 * second, 2 * first / np.sin(theta), -2 * second])
         upwind = np.pad(-2 * abs(first[0]) * twelfth / np.sin(theta), inner)
         nodes = np.arange(self.points)
-        place = (self._mirrored(nodes + OFFSETS[:, None]) - nodes + REACH) * self.points + nodes
+        place = (self.mirrored(nodes + OFFSETS[:, None]) - nodes + REACH) * self.points + nodes
         return [
             np.bincount(place.ravel(), band.ravel(), band.size).reshape(band.shape).astype(float)
             for band in (diffusion, derivative, upwind)
@@ -66,7 +75,7 @@ class LocalGrid(Grid):
         position = np.arctan2(np.sqrt(x), np.sqrt(1 - x)) * (2 * (self.points - 1) / np.pi)
         nearest = position.round().astype(int)
         weights = np.vander(position - nearest, len(OFFSETS), increasing=True) @ _LAGRANGE
-        return self._mirrored(nearest[:, None] + OFFSETS), weights
+        return self.mirrored(nearest[:, None] + OFFSETS), weights
 
     def interpolate(self, values: Array, x: Array) -> Array:
         nodes, weights = self.stencils(x)
@@ -104,7 +113,7 @@ class LocalGrid(Grid):
         padded[nodes, nodes + OFFSETS[:, None] + REACH] = band
         return balance(padded[:, REACH:-REACH].copy())
 
-    def _mirrored(self, nodes: np.ndarray) -> np.ndarray:
+    def mirrored(self, nodes: np.ndarray) -> np.ndarray:
         return self.points - 1 - np.abs(self.points - 1 - np.abs(nodes))
 
 

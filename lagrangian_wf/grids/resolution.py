@@ -142,6 +142,10 @@ class CoefficientSamples:
             )
         return grids
 
+    def is_smooth(self, tolerance: float) -> bool:
+        """Whether a few dozen nodes hold the velocity, as they do that of any built-in term."""
+        return not users_terms(self.energy) or self._misfit(grid_of(64)) <= tolerance
+
     def misses_a_feature(self, grid: Grid) -> bool:
         """Whether a user's velocity has a bump that the nodes hardly see."""
         for i, velocity in self._fine_samples:

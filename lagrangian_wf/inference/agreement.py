@@ -1,17 +1,22 @@
-"""When ln L on two grids agrees well enough to be believed.
+"""When ln L on two grids agrees well enough to be accepted.
 
 Collocation is accurate only against the largest value of the backward function, and unlikely data
-lie in a tail under its round-off. To find those, the coarser side of each comparison is "shaken":
-it has noise added on purpose. A series that feels the noise needs local differences instead.
+lie in a tail under its round-off. To find those, the coarser side of each comparison is perturbed:
+it has noise added on purpose. A series that is sensitive to it needs local differences instead.
 """
 
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+import math
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
-from lagrangian_wf._base import Array, ConvergenceError
+from lagrangian_wf._base import Array
 from lagrangian_wf.grids.collocation import Collocation
+
+Runs: TypeAlias = Iterator[tuple[None, float]]
+"""For `refine`: after each comparison, an error of 0 if no series is left, and else of infinity."""
 
 _UNKNOWN = 100.0  # The error of a value that is only known to be low.
 
@@ -31,47 +36,63 @@ class Agreement:
     def pending(self) -> np.ndarray:
         return np.flatnonzero(np.isnan(self.values))
 
-    def accept(self, which: np.ndarray, fine: Array, coarse: Array, slack: float = 1) -> np.ndarray:
-        """Keep the fine values where the two agree, and say where that is."""
-        errors = np.abs(fine - coarse)
-        agree = errors <= slack * self._allowed(which, np.maximum(fine, coarse))
-        self.values[which[agree]], self.errors[which[agree]] = fine[agree], errors[agree]
-        return agree
-
-    def refine(
+    def together(
         self,
         which: np.ndarray,
         solvers: Iterable[Collocation],
         on_grid: Callable[[Collocation, np.ndarray, bool], Array],
-        fewest: int = 1,
-    ) -> None:
-        """Try ever finer grids while so many series are left that neither agree nor feel noise."""
-        coarse: Array = np.zeros(0)
-        with suppress(ConvergenceError):  # A budget is spent.
-            for level, solver in enumerate(solvers):
-                if len(which) < (fewest if level > 3 else 1):
-                    return
-                if not level:
-                    coarse = on_grid(solver, which, True)
-                    continue
-                fine = on_grid(solver, which, False)
-                is_open = ~self.accept(which, fine, coarse)
-                if not (which := which[is_open]).size:
-                    return
+        is_worth: Callable[[int, int], bool],
+    ) -> Runs:
+        """Many series on shared grids, while one `is_worth` its points for so many series."""
+        for level, (rough, solver) in enumerate(pairwise(solvers)):
+            if not (len(which) and is_worth(solver.grid.points, len(which))):
+                return
+            if not level:
+                coarse = on_grid(rough, which, True)
+            fine = on_grid(solver, which, False)
+            is_open = ~self._accept(which, fine, coarse, np.abs(fine - coarse))
+            if (which := which[is_open]).size:
                 coarse = on_grid(solver, which, True)
-                if level > 1 or solver.energy.is_stepwise():  # Else it may be the time steps.
-                    is_open = ~self._feel_noise(which, fine[is_open], coarse)
+                if level or solver.energy.is_stepwise():  # Else it may be the time steps.
+                    is_open = ~self._are_sensitive(which, fine[is_open], coarse)
                     which, coarse = which[is_open], coarse[is_open]
+            yield self._progress()
 
-    def _feel_noise(self, which: np.ndarray, plain: Array, shaken: Array) -> np.ndarray:
-        highest = np.fmax(shaken, plain)
-        feel = np.abs(shaken - plain) > self._allowed(which, highest)
-        feel |= np.isnan(plain) & (shaken > -np.inf)
-        self.in_tail[which[feel]] = True
+    def alone(self, index: int, values: Iterable[float], gain: float, memory: float) -> Runs:
+        """One series, from its values on ever finer grids.
+
+        The error is the last difference over the `gain`. Where two could agree by chance, it is at
+        least the share `memory` of the difference before.
+        """
+        which, before = np.array([index]), 1.0
+        for coarse, fine in pairwise(values):
+            change = abs(fine - coarse) if math.isfinite(fine - coarse) else math.inf
+            error = max(change / gain, memory * before if memory else 0)
+            is_done = self._accept(which, *np.array([[fine], [coarse], [error]]))[0]
+            yield self._progress()
+            if is_done:
+                return
+            before = change
+
+    def _progress(self) -> tuple[None, float]:
+        return None, math.inf if np.isnan(self.values).any() else 0.0
+
+    def _accept(self, which: np.ndarray, fine: Array, coarse: Array, errors: Array) -> np.ndarray:
+        """Keep the fine values where their errors are small enough, and say where that is."""
+        agree = errors <= self._allowed(which, np.maximum(fine, coarse))
+        self.values[which[agree]], self.errors[which[agree]] = fine[agree], errors[agree]
+        return agree
+
+    def _are_sensitive(self, which: np.ndarray, plain: Array, perturbed: Array) -> np.ndarray:
+        """Whether each series is sensitive to round-off, which marks it as in a tail."""
+        highest = np.fmax(perturbed, plain)
+        in_tail = np.abs(perturbed - plain) > self._allowed(which, highest)
+        in_tail |= np.isnan(plain) & (perturbed > -np.inf)
+        self.in_tail[which[in_tail]] = True
         # The noise then puts it too high. If even that is far down, no more is needed.
-        is_low = feel & (highest < self.floors[which] - 3)
-        self.values[which[is_low]], self.errors[which[is_low]] = shaken[is_low], _UNKNOWN
-        return feel
+        is_low = in_tail & (highest < self.floors[which] - 3)
+        self.values[which[is_low]], self.errors[which[is_low]] = perturbed[is_low], _UNKNOWN
+        return in_tail
 
     def _allowed(self, which: np.ndarray, values: Array) -> Array:
         depth = self.floors[which] - values

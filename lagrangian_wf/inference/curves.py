@@ -124,40 +124,49 @@ class Curves:
         )
 
     def _walk(self, everywhere: bool) -> None:
+        """Out from the start on both sides, until ln L is far under a maximum that is accurate."""
         low, high = self.parameter.ends
         origin = float(self.parameter.position(self.parameter.start))
         spacing = min(SPACING, (high - low) / (16 if everywhere else 6))
+        depth = self.depth * (_FAR if everywhere else 1)
         # Most loci of a scan are near their maximum at the start, and will need its value there.
         tolerance = self.tolerance if len(self._all) > 1 else _ROUGH
-        first = self._add(self._all, np.full(len(self._all), origin), tolerance)
-        walking, previous = [self._all, self._all], np.array([first, first])
-        was_flat = np.zeros(previous.shape, dtype=bool)
-        for step in range(1, int((high - low) / spacing) + 3):
-            for side, (sign, bound) in enumerate(((-1, low), (1, high))):
-                loci, position = walking[side], origin + sign * step * spacing
-                is_last = sign * (bound - position) < spacing / 3
-                if origin == bound:
-                    self._reaches_bound[side], loci = True, loci[:0]
-                depth = self.depth * (_FAR if everywhere else 1)
-                loci = loci[
-                    ~(previous[side, loci] < self._best[loci] - depth)
-                    & (everywhere | ~np.isnan(previous[side, loci]))
-                ]
-                values = self._add(loci, np.full(len(loci), bound if is_last else position), _ROUGH)
-                may_saturate = sign * (position - self.parameter.saturates[side]) > 0
-                with np.errstate(invalid="ignore"):
-                    is_flat = np.abs(values - previous[side, loci]) < _FLAT
-                is_over = (is_flat & was_flat[side, loci] & may_saturate) | is_last
-                previous[side, loci], was_flat[side, loci] = values, is_flat
-                self._reaches_bound[side, loci[is_over]] = True
-                walking[side] = loci[~is_over]
+        self._add(self._all, np.full(len(self._all), origin), tolerance)
+        steps, was_flat = np.zeros((2, len(self._all))), np.zeros((2, len(self._all)), dtype=bool)
+        self._reaches_bound[:] = [[origin == low], [origin == high]]
+
+        def step(side: int, sign: int, bound: float) -> bool:
+            outermost = self._table[1][self._all, side * (self._counts - 1)]
+            is_over = self._reaches_bound[side] | (outermost < self._best - depth)
+            loci = np.flatnonzero(~is_over & (everywhere | ~np.isnan(outermost)))
+            steps[side, loci] += 1
+            positions = origin + sign * steps[side, loci] * spacing
+            is_last = sign * (bound - positions) < spacing / 3
+            values = self._add(loci, np.where(is_last, bound, positions), _ROUGH)
+            may_saturate = sign * (positions - self.parameter.saturates[side]) > 0
+            with np.errstate(invalid="ignore"):
+                is_flat = np.abs(values - outermost[loci]) < _FLAT
+            is_saturated = is_flat & was_flat[side, loci] & may_saturate
+            self._reaches_bound[side, loci], was_flat[side, loci] = is_saturated | is_last, is_flat
+            return bool(loci.size)
+
+        # A rough value can be far too high, so the walk goes on if the maximum then falls.
+        while step(0, -1, low) | step(1, 1, high) or self._tighten():
+            pass
+
+    def _tighten(self) -> bool:
+        """Compute again the rough values near the maximum. Were there any?"""
+        positions, values, errors = self._table
+        closely = self.tolerance / MARGIN
+        is_rough = (values > self._best[:, None] - self.depth) & (errors > closely)
+        loci, places = np.nonzero(is_rough & (positions < np.inf))
+        floors = self._best[loci] - self.depth
+        is_tight = self._add(loci, positions[loci, places], self.tolerance, places) > floors
+        tight = loci[is_tight], places[is_tight]
+        errors[tight] = np.minimum(errors[tight], closely)
+        return bool(loci.size)
 
     def _maxima(self) -> Maxima:
-        positions, values, errors = self._table
-        is_rough = (values > self._best[:, None] - self.depth) & (errors > self.tolerance / MARGIN)
-        loci, places = np.nonzero(is_rough & (positions < np.inf))
-        self._add(loci, positions[loci, places], self.tolerance, places)
-
         # First as if every maximum were on a bound: the one at which ln L is higher.
         known, bounds = self._values(self._all), np.array([self.parameter.low, self.parameter.high])
         outermost = np.array([0 * self._counts, self._counts - 1])

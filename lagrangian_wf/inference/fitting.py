@@ -23,6 +23,7 @@ from lagrangian_wf.inference.reports import (
     ONE_ALLELE,
     OUT_OF_REACH,
     about_founders,
+    about_origin,
     likelihood_ratio,
     remark,
 )
@@ -32,6 +33,7 @@ from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.results.fitting import Initial
 
 TOLERANCE = 1e-4  # Of ln L in a fit.
+_LOOSEST = 1e-3  # Two grids that are both far off could agree to a looser tolerance by chance.
 DROP = chdtri(1, 0.05) / 2  # ln L is within this of its maximum in a 95% interval.
 
 
@@ -78,9 +80,13 @@ def log_likelihood(
     """
     data = Likelihood([as_list(series)], initial, shared_start)
     tolerance = number("tolerance", tolerance, 1e-8, 1)
-    value = float(data.under(checked_population(population))(ONE, tolerance).values[0])
+    value = float(
+        data.under(checked_population(population))(ONE, min(tolerance, _LOOSEST)).values[0]
+    )
     if math.isnan(value):
-        text = OUT_OF_REACH + ". A larger {tolerance} than {value:g} may do"
+        text = OUT_OF_REACH + ". A larger {tolerance} than {value:g} may do" * (
+            tolerance < _LOOSEST
+        )
         raise ConvergenceError(Message(text, value=tolerance, model=population))
     warn(caveats.about_likelihood(population, data.until), stacklevel=4)
     return value
@@ -181,11 +187,7 @@ class Fit:
         self.bounds = {p.name: (p.low, p.high) for p in self._parameters}
         self.population = family.population(values)
         self.log_likelihood = surface.checked(values, -math.inf)
-        self.null_log_likelihood = None
-        if family.null:
-            self.null_log_likelihood = float(surface.nulls(np.array([self.log_likelihood]))[0])
-            if math.isnan(self.null_log_likelihood):
-                raise ConvergenceError(Message(OUT_OF_REACH, model=family.null))
+        self.null_log_likelihood = family.null and surface.null(self.log_likelihood)
         self.aic = 2 * len(values) - 2 * self.log_likelihood
         self.statistic = self.p_value = None
         is_no_evidence = surface.data.is_no_evidence()[0]
@@ -207,8 +209,10 @@ class Fit:
             self.warnings.append(ONE_ALLELE)
         if founders := about_founders(series, surface.data):
             self.warnings.append(founders)
-        # An estimate on a bound is no claim about the population, so the null speaks for it.
+        # An estimate on a bound is no claim about the population, so the null is checked instead.
         is_on_bound = any(value in self.bounds[name] for name, value in self.estimates.items())
+        if not is_on_bound and (origin := about_origin(series, self.population)):
+            self.warnings.append(origin)
         if caveat := caveats.about_likelihood(
             family.null if is_on_bound and family.null else self.population, surface.data.until
         ):

@@ -1,13 +1,13 @@
 """The likelihood of counts over time, for many loci at once, on grids that must agree.
 
-Collocation is tried first. Series in a tail then get local differences: by whole matrices if there
-are many, and else one by one.
+Collocation serves many series at once, and is tried while it is the cheaper. Those that are left
+get local differences: on a window that moves with each series, or else on all of [0, 1].
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,15 +15,19 @@ import numpy as np
 
 from lagrangian_wf._base import Array, ConvergenceError, switch
 from lagrangian_wf._messages import invalid
+from lagrangian_wf._refinement import first_answer, refine
 from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.differences import local_solvers
 from lagrangian_wf.grids.exponential import Budget
 from lagrangian_wf.grids.local_grid import local_grid_of
+from lagrangian_wf.grids.moving import log_chance, moving_solvers
 from lagrangian_wf.grids.resolution import MAX_TIME, CoefficientSamples, layer_for
-from lagrangian_wf.inference.agreement import Agreement
-from lagrangian_wf.inference.backward import Backward
+from lagrangian_wf.grids.windows import Forces
+from lagrangian_wf.inference.agreement import Agreement, Runs
+from lagrangian_wf.inference.backward import FEW, Backward
+from lagrangian_wf.inference.costs import Costs
 from lagrangian_wf.inference.samples import Design, Group, designs_of, groups_of
 from lagrangian_wf.inference.series import TimeSeries
 from lagrangian_wf.model.held import held_where_constant
@@ -34,9 +38,9 @@ from lagrangian_wf.results.fitting import Initial, as_distribution
 _MISFIT = 1e-6  # The most that a grid may miss of a velocity, whatever the tolerance.
 _POINTS = (32, 48, 64, 100, 160, 256, 400)
 _LOCAL_POINTS = (80, 112, 160, 208, 288, 384, 528)  # Few enough for whole matrices.
-_MANY = 5  # Series in a tail, for which it pays to make those.
 MARGIN = 10  # Two grids must agree this much closer than the tolerance, lest it be by chance.
 _UNIFORM = Distribution.from_histogram([0, 1], [1])
+_row_of = lru_cache(maxsize=64)(Grid.row_of)
 
 
 class Checked(NamedTuple):
@@ -76,7 +80,6 @@ class Likelihood:
         self.shared_start = switch("shared_start", shared_start) and self.point is None
         self.groups = groups_of(self.designs, self.shared_start)
         self._members = np.array([1 if self.shared_start else len(each) for each in loci])
-        self._first_rows: dict[Grid, Array] = {}
 
     def under(self, population: Population, seconds: float = 60.0) -> "Model":
         return Model(self, population, seconds)
@@ -101,9 +104,7 @@ class Likelihood:
         return self.shows_one_allele() & (self.point is None)
 
     def first_row(self, grid: Grid) -> Array:
-        if grid not in self._first_rows:
-            self._first_rows[grid] = grid.row_of(self.start)
-        return self._first_rows[grid]
+        return _row_of(grid, self.start)
 
     @cached_property
     def point(self) -> Array | None:
@@ -126,9 +127,9 @@ class Model:
             )
         with population.errors_in_generations():
             energy = held_where_constant(energy, until)
-            self.survey = CoefficientSamples(energy, timeline(energy, until), until)
+            self.coefficients = CoefficientSamples(energy, timeline(energy, until), until)
         largest = max((min(d.sizes.max(), d.pool or math.inf) for d in data.designs), default=1)
-        self.fewest = self.survey.points_for_layers(
+        self.fewest = self.coefficients.points_for_layers(
             int(min(max(largest, 20), 40)), np.array([until]), 1e-3
         )
         # The product of several replicates' functions has layers so many times as thin.
@@ -173,6 +174,12 @@ class Model:
             start = min(sum(grid.points < fewest for grid in grids), len(grids) - 2)
             yield map(on_grid, self._solvers_on(grids[start:], tolerance))
 
+    @np.errstate(all="ignore")
+    def is_impossible(self) -> bool:
+        """Whether some series has the chance 0. It takes no grid to tell."""
+        each = (self._known_exactly(d, np.arange(len(d.owners)))[1] for d in self.data.designs)
+        return any((logs == -np.inf).any() for logs in each)
+
     def _checked(self, group: Group, closely: Array, floors: Array, tolerance: float) -> Checked:
         known = [self._known_exactly(*series) for series in zip(*group, strict=True)]
         first, exact = known[0][0], sum(logs for _, logs in known)
@@ -180,21 +187,46 @@ class Model:
         found = Agreement(closely, floors - exact)
         is_done = (exact == -np.inf) | (first == len(group.designs[0].generations))
         found.values[is_done] = found.errors[is_done] = 0
-        for grids in self._families:
-            which = found.pending()
-            solvers = self._solvers_on(grids, tolerance)
-            found.refine(which[~found.in_tail[which]], solvers, backward.by_matrices)
-        if len(found.pending()) >= _MANY and self._families and self.survey.energy.is_stepwise():
-            local = [local_grid_of(points) for points in _LOCAL_POINTS if points > self.fewest]
-            solvers = self._solvers_on(local, tolerance)
-            found.refine(found.pending(), solvers, backward.by_matrices, _MANY)
-        for i in found.pending():
-            finer = local_solvers(self.survey, self.fewest, tolerance, Budget(self.seconds))
-            for coarse, fine in pairwise(backward.by_differences(finer, i)):
-                # Differences of order 12 gain a factor of over 30 from one grid to the next.
-                if found.accept(np.array([i]), np.array([fine]), np.array([coarse]), slack=3):
-                    break
+        if len(found.pending()):
+            with suppress(ConvergenceError):  # What no engine can compute stays nan.
+                attempts = self._attempts(backward, found, tolerance)
+                first_answer(partial(refine, runs, 1.0) for runs in attempts)
         return Checked(found.values + exact, found.errors)
+
+    def _attempts(self, backward: Backward, found: Agreement, tolerance: float) -> Iterator[Runs]:
+        """The engines in order. Each takes the series that those before it have left."""
+        costs = Costs(self.forces, self.fewest, backward.group.designs, self.seconds)
+        start, is_smooth = self.data.start, self.coefficients.is_smooth(_MISFIT)
+
+        def by_collocation(is_worth: Callable[[int, int], bool]) -> Iterator[Runs]:
+            for grids in self._families:
+                which, solvers = found.pending(), self._solvers_on(grids, tolerance)
+                which = which[~found.in_tail[which]]
+                yield found.together(which, solvers, backward.by_matrices, is_worth)
+
+        def by_windows(seconds: float) -> Iterator[Runs]:
+            for i in found.pending() if is_smooth and costs.windows < seconds else ():
+                levels = moving_solvers(backward.samples(i), start, self.forces, Budget(seconds))
+                yield found.alone(i, map(partial(log_chance, start=start), levels), 1, 0.1)
+
+        if costs.could_pay(len(found.pending())):
+            yield from by_collocation(costs.matrices_pay)
+        if len(found.pending()) > FEW and is_smooth and self.coefficients.energy.is_stepwise():
+            local = (local_grid_of(points) for points in _LOCAL_POINTS if points > self.fewest)
+            solvers = self._solvers_on(local, tolerance)
+            yield found.together(found.pending(), solvers, backward.by_matrices, costs.matrices_pay)
+        yield from by_windows(min(5 * costs.differences, self.seconds))
+        yield from by_collocation(costs.is_affordable)
+        for i in found.pending():
+            finer = local_solvers(self.coefficients, self.fewest, tolerance, Budget(self.seconds))
+            # Differences of order 12 gain a factor of over 30 from one grid to the next.
+            yield found.alone(i, map(partial(backward.by_differences, which=i), finer), 3, 0)
+        if 5 * costs.differences < self.seconds:
+            yield from by_windows(self.seconds)
+
+    @cached_property
+    def forces(self) -> Forces:
+        return Forces(self.coefficients)
 
     def _known_exactly(self, design: Design, columns: np.ndarray) -> tuple[int, Array]:
         """How many first samples need no grid, and their ln L. That is -inf for impossible data."""
@@ -210,7 +242,7 @@ class Model:
         times = np.append(0, design.generations / self.unit).tolist()
         for (before, after), codes in zip(pairwise(times), design.codes, strict=True):
             if before < after:
-                leaving = self.survey.inflows_between(before, after)
+                leaving = self.coefficients.inflows_between(before, after)
                 could |= (could[:, 1] | (could[:, ::2] & leaving).any(axis=1))[:, None]
             could &= is_possible[codes[columns]]
         return first, np.where(could.any(axis=1), logs, -np.inf)
@@ -218,19 +250,23 @@ class Model:
     @cached_property
     def _families(self) -> list[list[Grid]]:
         """Plain grids; and where the forces are strong, first some that are drawn to the ends."""
-        is_long = np.abs(self.survey.slopes).max(axis=1) @ self.survey.durations > 30
+        is_long = np.abs(self.coefficients.slopes).max(axis=1) @ self.coefficients.durations > 30
         layer, families = layer_for(self.fewest), []
-        kinds = [(-6 * math.log(layer), layer, 256)] * (self.fewest > (64 if is_long else 200))
+        kinds = [(-6 * math.log(layer), layer, _POINTS[-1])] * (
+            self.fewest > (64 if is_long else 200)
+        )
         for fewest, width, most in [*kinds, (self.fewest, math.inf, _POINTS[-1])]:
             with suppress(ConvergenceError):
-                families.append(self.survey.grids(fewest, _MISFIT, width, most=most, sizes=_POINTS))
+                families.append(
+                    self.coefficients.grids(fewest, _MISFIT, width, most=most, sizes=_POINTS)
+                )
         return families
 
-    def _solvers_on(self, grids: Sequence[Grid], tolerance: float) -> Iterator[Collocation]:
-        energy, events = self.survey.energy, self.survey.events
+    def _solvers_on(self, grids: Iterable[Grid], tolerance: float) -> Iterator[Collocation]:
+        energy, events = self.coefficients.energy, self.coefficients.events
         for level, grid in enumerate(grids):
             step_error = max(min(tolerance, 0.01) / 100 * 0.2**level, 1e-13)
-            key = grid, 1e-9 if energy.is_stepwise() else step_error
+            key = grid, (1e-9 if tolerance < 1e-4 else 1e-6) if energy.is_stepwise() else step_error
             if key not in self._solvers:
                 self._solvers[key] = Collocation(energy, events, *key, Budget(min(self.seconds, 2)))
             yield self._solvers[key]

@@ -23,9 +23,9 @@ from lagrangian_wf.inference.search import AT_LEVEL, ONE, Interval, Surface
 Values = tuple[float, ...]
 
 _TOLERANCE = 0.01  # Of ln L during the search. What a fit reports is then checked more closely.
-_FAR = 40.0  # A walk ends this far under the maximum, so it crosses any shallower valley.
+_FAR = 15.0  # A walk ends this far under the maximum, so it crosses any shallower valley.
 _FLAT = 1e-3
-_BRIEF, _PATIENT = 0.05, 5.0  # Seconds for a point beside a low one, and beside a high one.
+_BRIEF, _PATIENT = 0.03, 5.0  # Seconds for a point beside a low one, and beside a high one.
 
 
 class Heights:
@@ -42,6 +42,8 @@ class Heights:
         is_rough = error > _TOLERANCE and height + min(error, DEPTH) > level - 2
         if is_rough or (math.isnan(height) and spent < seconds):
             found = self.surface.at(values, ONE, _TOLERANCE, level - 1, seconds)
+            if found.values[0] > self.top + 1:  # Rough values can agree by chance, far too high.
+                found = self.surface.at(values, ONE, self.surface.tolerance, level - 1, _PATIENT)
             height = float(found.values[0])
             self._known[values] = height, float(found.errors[0]), seconds
             self.top = max(self.top, height)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from lagrangian_wf._messages import Message, Name
+from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.inference.likelihood import Likelihood
 from lagrangian_wf.inference.parameters import Parameter
 from lagrangian_wf.inference.series import TimeSeries
@@ -81,3 +82,25 @@ def remark(parameter: Parameter, estimate: float, interval: Iterable[float], is_
     if estimate in (parameter.low, parameter.high):
         remarks.insert(0, f"the estimate of {name} is on its bound, {estimate:g}")
     return ", and ".join(remarks)
+
+
+def about_origin(replicates: Sequence[TimeSeries], population: Population) -> Message | None:
+    """What to warn of if an allele shows long after selection would have spread a single copy."""
+    energy, unit = population.energy, population.time_unit
+    for series in replicates:
+        for end, copies in enumerate((series.counts, series.sizes - series.counts)):
+            first = series.generations[copies > 0].min(initial=np.inf)
+            absent = series.generations[(series.generations < first) & (series.sizes > 0)]
+            if first == np.inf or not absent.any():
+                continue
+            times = (np.linspace(0.005, 0.995, 100) * absent.max() / unit).tolist()
+            growth = np.mean([energy.slope(np.array([1.0 * end]), t) for t in times]) * times[-1]
+            is_supplied = any(energy.inflow(t)[end] for t in times)
+            if growth > 1.5 * np.log(2 * population.value_at("size")) and not is_supplied:
+                text = (
+                    "{allele} is absent until generation {last:g}, long after selection would have "
+                    "spread a single copy, which biases the estimate; if it arose late, give {rate}"
+                )
+                allele, rate = (("the allele", "gain"), ("the other allele", "loss"))[end]
+                return Message(text, allele=allele, last=absent.max(), rate=Name(rate))
+    return None

@@ -57,12 +57,29 @@ class Design:
         )
         return logs
 
+    def evidence_by_stop(self, column: int, stops: Array, x: Array, first: int = 0) -> Array:
+        """`evidence`, where `x` has a row of frequencies for each of `stops`."""
+        codes, rows = self.codes[first:, column], stops.searchsorted(self.generations[first:])
+        logs = np.zeros(x.shape)
+        if self._is_binomial:  # Then each code can take its own row at once.
+            np.add.at(logs, rows, self.log_chances(x[rows], codes))
+        else:
+            for code, row in zip(codes, rows, strict=True):
+                logs[row] += self.log_chances(x[row], [code])[0]
+        return logs
+
+    @property
+    def _is_binomial(self) -> bool:
+        return self.pool is None
+
 
 class GenotypeDesign(Design):
     """Series of genotype likelihoods. The individuals of one generation make one sample.
 
     Each sample of each series has a code of its own.
     """
+
+    _is_binomial = False
 
     def __init__(self, series: list[GenotypeSeries], owners: list[int]) -> None:
         first, self.owners = series[0], np.array(owners)

@@ -26,6 +26,7 @@ from lagrangian_wf.inference.reports import (
     ONE_ALLELE,
     OUT_OF_REACH,
     about_founders,
+    about_origin,
     joined,
     likelihood_ratio,
     remark,
@@ -221,7 +222,7 @@ def _fitted(
         np.maximum(high, maxima.estimates),
         maxima.values,
     ]
-    failed = maxima.failed
+    failed = maxima.failed | np.isnan(low) | np.isnan(high)
     if family.null:
         nulls = data.under(family.null)(np.arange(len(loci)), _TOLERANCE).values
         with np.errstate(invalid="ignore"):
@@ -247,6 +248,10 @@ def _fitted(
     add_warning(np.flatnonzero(data.shows_one_allele()), ONE_ALLELE)
     for index, replicates in enumerate(loci):
         add_warning([index], about_founders(replicates, data))
+    for i in (
+        np.flatnonzero(~is_odd & (nulls < maxima.values - 25)) if family.null else ()
+    ):  # Sweeps.
+        add_warning([i], about_origin(loci[i], family.population([maxima.estimates[i]])))
     if poor := family.null and caveats.about_likelihood(family.null, data.until):
         add_warning(range(len(rows)), poor)
     else:  # Then the diffusion is poor, if at all, at the outermost estimates.
@@ -262,7 +267,7 @@ def _fitted(
     for i in np.flatnonzero(maxima.values == -np.inf):
         rows[i] = {"error": Message(IMPOSSIBLE)}
     for i in np.flatnonzero(failed):
-        rows[i] = {"error": Message(OUT_OF_REACH, value=_TOLERANCE, model="this model")}
+        rows[i] = {"error": Message(OUT_OF_REACH, model="this model")}
     return rows
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message
 from lagrangian_wf.inference.curves import DEPTH, Curves
-from lagrangian_wf.inference.likelihood import Checked, Likelihood, Model
+from lagrangian_wf.inference.likelihood import MARGIN, Checked, Likelihood, Model
 from lagrangian_wf.inference.parameters import Family
 from lagrangian_wf.inference.reports import IMPOSSIBLE, OUT_OF_REACH
 
@@ -45,7 +45,7 @@ class Surface:
 
     def __init__(self, data: Likelihood, family: Family, tolerance: float) -> None:
         self.data, self.family, self.tolerance = data, family, tolerance
-        self._model = lru_cache(maxsize=256)(partial(_model, data, family))
+        self._model = lru_cache(maxsize=256 if data.loci > 1 else 16)(partial(_model, data, family))
 
     def at(
         self,
@@ -66,11 +66,17 @@ class Surface:
             raise self.failure(values)
         return height
 
-    def nulls(self, maxima: Array) -> Array:
-        """ln L of each locus under the null. Far under its maximum, the error is relative."""
+    def null(self, maximum: float) -> float:
+        """ln L of a single locus under the null. Far under the maximum, its error is relative."""
         assert self.family.null
         model = self.data.under(self.family.null)
-        return model(np.arange(self.data.loci), self.tolerance).values
+        found = model(ONE, self.tolerance, maximum - _DECISIVE)
+        tolerance = max(self.tolerance, 1e-3 * (maximum - _DECISIVE - found.values[0]))
+        if found.errors[0] > tolerance / MARGIN:
+            found = model(ONE, min(tolerance, 1.0))
+        if math.isnan(found.values[0]):
+            raise ConvergenceError(Message(OUT_OF_REACH, model=self.family.null))
+        return float(found.values[0])
 
     def failure(self, values: Sequence[float]) -> ConvergenceError:
         return ConvergenceError(Message(OUT_OF_REACH, model=self.family.population(values)))

@@ -29,7 +29,7 @@ from lagrangian_wf.model.velocity import PROBES
 from lagrangian_wf.results.distribution import Distribution, from_atoms
 from lagrangian_wf.results.weighting import weighted
 from lagrangian_wf.solving.problem import Answer, Problem, unweighted
-from lagrangian_wf.solving.rare import first_on_any_grid, rare_laws, smoothed_rows
+from lagrangian_wf.solving.rare import first_on_any_grid, rare_distributions, smoothed_rows
 from lagrangian_wf.theory.conditioning import GivenFate
 from lagrangian_wf.theory.landscape import MAX_STRENGTH, End
 
@@ -94,7 +94,7 @@ class ChangingFate:
         coefficients, last = self._horizon
         times = np.union1d([0.0, coefficients.ends[-1]], problem.times)
         rows_by = partial(smoothed_rows, problem, times, partial(_at_last, len(times), last))
-        return rare_laws(problem, coefficients, rows_by)
+        return rare_distributions(problem, coefficients, rows_by)
 
     @cached_property
     def log_chances(self) -> dict[float, LogChance]:

@@ -22,7 +22,7 @@ from lagrangian_wf.results.summary import FIXED
 from lagrangian_wf.solving.by_collocation import Rows, agreed_distributions, points_for_density
 from lagrangian_wf.solving.fate import transformed
 from lagrangian_wf.solving.problem import Answer, Problem
-from lagrangian_wf.solving.rare import as_rows, rare_laws
+from lagrangian_wf.solving.rare import as_rows, rare_distributions
 
 _HIGH_BARRIER = 12.0  # In size * V. Fixation over a higher one is near collocation's round-off.
 
@@ -48,7 +48,7 @@ class Presence:
         engines = [partial(self._on_part_of_the_interval, problem)] * (_reach(problem) < 0.5)
         survivors = _Survivors(problem, self.segregating, self.solve)
         return first_answer(
-            [*engines, partial(rare_laws, problem, problem.coefficients, survivors)]
+            [*engines, partial(rare_distributions, problem, problem.coefficients, survivors)]
         )
 
     def _on_part_of_the_interval(self, problem: Problem) -> Answer:

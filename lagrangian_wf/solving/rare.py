@@ -62,7 +62,7 @@ def first_on_any_grid(
     return first_answer(partial(refine, compared(solvers), tolerance) for solvers, _ in kinds)
 
 
-def rare_laws(
+def rare_distributions(
     problem: Problem, coefficients: CoefficientSamples, rows_by: Callable[[Propagator], Rows]
 ) -> Answer:
     """The first answer on which two grids of one kind agree."""

@@ -150,3 +150,10 @@ def test_bad_input_is_named_by_its_flag(run, line, message):
     out, err = run(line, status=2)
     assert not out
     assert message in err.splitlines()[-1]
+
+
+def test_a_late_sweep_is_answered_and_names_the_flag_for_mutation(run):
+    path = Path(__file__).parent / "late_sweep.csv"
+    (row,) = records(run(f"fit {path} --ploidy 1 --size 1e7 --format csv").out)
+    assert row["warning"].endswith("if it arose late, give --gain")
+    assert 0 < float(row["s_low"]) < float(row["s_high"]) < 0.0057

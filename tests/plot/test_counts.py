@@ -81,3 +81,12 @@ def test_a_series_at_generation_0_alone_is_drawn(ax, size):
 def test_bad_arguments_are_named(arguments, name):
     with pytest.raises(TypeError, match=f"^{name} is"):
         lwf.plot.posterior(*arguments)
+
+
+@pytest.mark.filterwarnings("ignore:the diffusion is a poor model")
+def test_the_median_of_microbes_is_the_logistic_curve(ax):
+    series = lwf.TimeSeries(range(0, 61, 12), [4, 13, 39, 61, 80, 95], 100)
+    lwf.plot.posterior(series, lwf.Population(size=1e8, s=0.1, ploidy=1), ax=ax)
+    generations, median = ax.lines[0].get_data()
+    start = np.log(median / (1 - median)) - 0.1 * generations
+    assert start == pytest.approx(np.log(0.0438 / 0.9562), abs=0.02)
