@@ -19,7 +19,7 @@ class Grid:
 
     By default xi is the frequency x. With a finite `layer`, xi is linear in
     ln((x + layer) / (1 - x + layer)), which draws the nodes into a layer that wide at each end.
-    With an `end` below 1, all that is scaled down to [0, end].
+    With an `end` below 1, all that is scaled down to [0, end], and the last node absorbs.
     """
 
     def __init__(self, points: int, layer: float = math.inf, end: float = 1.0) -> None:
@@ -58,6 +58,11 @@ class Grid:
     @cached_property
     def derivative(self) -> Array:
         """d/dx."""
+        return self._absorbing(self.slopes)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """d/dx, also at a last node that absorbs."""
         gaps = self.xi[:, None] - self.xi + np.eye(self.points)
         return balance(
             self._weights / self._weights[:, None] / gaps / self.stretch(self.nodes)[:, None]
@@ -67,7 +72,7 @@ class Grid:
     def diffusion(self) -> Array:
         """x(1-x) d^2/dx^2."""
         spread = self.nodes * (self.nodes[::-1] + (1 - self.end))
-        return balance(spread[:, None] * (self.derivative @ self.derivative))
+        return self._absorbing(balance(spread[:, None] * (self.slopes @ self.slopes)))
 
     @cached_property
     def to_probes(self) -> Array:
@@ -107,6 +112,9 @@ class Grid:
         """The row that takes values at the nodes to their mean under `d`."""
         # On pieces this narrow, two Gauss nodes integrate the polynomial to 1e-10.
         return self.average(*d.quadrature(0.05 / self.points))
+
+    def _absorbing(self, matrix: Array) -> Array:
+        return matrix if self.end == 1 else np.vstack([matrix[:-1], np.zeros(self.points)])
 
 
 grid_of = lru_cache(maxsize=64)(Grid)

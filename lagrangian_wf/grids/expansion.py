@@ -78,7 +78,7 @@ class Expansion:
     """
 
     def __init__(self, grid: Grid, powers: tuple[float, float], spike_width: float = END) -> None:
-        self.powers, self._spike_width = powers, spike_width
+        self.powers, self._spike_width = powers, spike_width * grid.end
         # Whole powers of x belong to the polynomial. In the weight they would magnify round-off.
         self._exponents = alpha, beta = tuple(p if 0 < p < 2 else 1 + p % 1 for p in powers)
         self.edges, x, rest, self._summaries = _cells(grid, alpha != 1, beta != 1, spike_width)
@@ -91,7 +91,7 @@ class Expansion:
         # The masses beyond the cells, from the coefficients, the total and the mean.
         inside, moment = (
             self._shapes[:, :: _DEGREE + 1].sum(axis=1),
-            self._shapes @ self._summaries[:, MEAN],
+            self._shapes @ self._summaries[:, MEAN] / grid.end,
         )
         self._ends = np.array([[*(moment - inside), 1, -1], [*-moment, 0, 1]]).T
         for end, (power, exponent) in enumerate(zip(powers, self._exponents, strict=True)):
@@ -168,7 +168,7 @@ def _cells(
     and on a stretched grid down to its layer.
     """
     even = np.sin(np.linspace(0, np.pi / 4, math.ceil(grid.points / 4) + 1)) ** 2
-    even = grid.frequency(even)
+    even = grid.frequency(even) / grid.end
     even[-1] = 0.5
 
     def half(is_singular: bool) -> Array:
@@ -181,9 +181,11 @@ def _cells(
     def nodes(edges: Array, gauss: Array) -> Array:
         return edges[:-1, None] + np.diff(edges)[:, None] * (1 + gauss) / 2
 
-    edges = np.concatenate([low, 1 - high[-2::-1]])
+    edges = grid.end * np.concatenate([low, 1 - high[-2::-1]])
     from_0, from_1 = nodes(low, _NODES), nodes(high, _NODES)[::-1, ::-1]
-    x, rest = np.array([np.vstack([from_0, 1 - from_1]), np.vstack([1 - from_0, from_1])])
+    x, rest = grid.end * np.array(
+        [np.vstack([from_0, 1 - from_1]), np.vstack([1 - from_0, from_1])]
+    )
 
     gauss, weights = legendre.leggauss((SAMPLE + _DEGREE) // 2 + 1)
     exact = nodes(edges, gauss)
@@ -201,7 +203,7 @@ def _test_functions(grid: Grid, alpha: float, beta: float) -> Array:
         [
             xi * xi[::-1] * _jacobi(xi, _terms(grid.points), alpha, beta),
             np.ones(len(xi)),
-            grid.nodes,
+            grid.nodes / grid.end,
         ]
     ).T
 

@@ -248,10 +248,10 @@ def _fitted(
     add_warning(np.flatnonzero(data.shows_one_allele()), ONE_ALLELE)
     for index, replicates in enumerate(loci):
         add_warning([index], about_founders(replicates, data))
-    for i in (
-        np.flatnonzero(~is_odd & (nulls < maxima.values - 25)) if family.null else ()
-    ):  # Sweeps.
-        add_warning([i], about_origin(loci[i], family.population([maxima.estimates[i]])))
+    sweeps = np.flatnonzero(~is_odd & (nulls < maxima.values - 25)).tolist() if family.null else []
+    for index in sweeps:
+        fitted = family.population([maxima.estimates[index]])
+        add_warning([index], about_origin(loci[index], fitted))
     if poor := family.null and caveats.about_likelihood(family.null, data.until):
         add_warning(range(len(rows)), poor)
     else:  # Then the diffusion is poor, if at all, at the outermost estimates.

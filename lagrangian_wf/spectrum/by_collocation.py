@@ -69,7 +69,7 @@ class _WithInflux(Collocation):
 
     @cached_property
     def operators(self) -> tuple[Array, Array]:
-        both = np.array([self.grid.diffusion, self.grid.derivative])
+        both = np.array([self.grid.diffusion, self.grid.slopes])
         if self.grid.end < 1:
             # A boundary condition at the cut would make a thin layer. Drift fades out just before
             # it instead, so that none is needed.

@@ -1,4 +1,4 @@
-"""Large and growing populations, deep samples and late sweeps, against theory and another method."""
+"""Large and growing populations, deep samples and late sweeps, against independent values."""
 
 import attrs
 import numpy as np
