@@ -54,7 +54,7 @@ def report(problem: Problem, places: np.ndarray, fine: Run, coarse: Run) -> Repo
     masses, chances = (part.clip(0) / part.clip(0).sum(axis=1, keepdims=True) for part in raw)
     further += _distance(alleles, (masses, chances), raw)
     difference = np.maximum(_distance(alleles, raw, rough), _parting(fine, coarse))
-    return Report(masses, chances, np.nan_to_num(difference, nan=np.inf), further)
+    return Report(masses, chances, np.fmin(difference, np.inf), further)
 
 
 def _distance(alleles: int, one: tuple[Array, Array], other: tuple[Array, Array]) -> Array:

@@ -1,6 +1,7 @@
 """The limits on memory and time. Costs are counted, not timed, so a solve repeats exactly."""
 
 from lagrangian_wf._base import ConvergenceError
+from lagrangian_wf._messages import Message
 from lagrangian_wf.alleles.krylov import MAX_FLOATS
 from lagrangian_wf.alleles.polynomials import row_length
 
@@ -17,7 +18,7 @@ def memory_of(alleles: int, degree: int, points: int) -> float:
 
 def seconds_to_apply(alleles: int, degree: int, points: int) -> float:
     """The cost of applying the generator once."""
-    on_the_grid = (alleles - 1) * points ** (alleles - 1) * (4e-9 + 1e-10 * points)
+    on_the_grid = (alleles - 1) * points ** (alleles - 1) * (7e-9 + 1.5e-10 * points)
     return 1e-5 * alleles + on_the_grid + 4e-10 * (alleles - 2) * degree**2 * points
 
 
@@ -30,7 +31,11 @@ class Budget:
     def require(self, seconds: float) -> None:
         """Raise if that much more would be too much."""
         if self.seconds + seconds > MAX_SECONDS:
-            raise ConvergenceError(f"it would take over {MAX_SECONDS:g} seconds")
+            text = (
+                "it would take over {most:g} seconds; give a larger {tolerance}, or fewer alleles, "
+                "or Steps in place of a function of time"
+            )
+            raise ConvergenceError(Message(text, most=MAX_SECONDS))
 
     def spend(self, seconds: float) -> None:
         self.require(seconds)

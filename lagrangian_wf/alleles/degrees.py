@@ -13,7 +13,7 @@ from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message
 from lagrangian_wf._refinement import refine
 from lagrangian_wf.alleles.agreement import RESOLVED, Report, report
-from lagrangian_wf.alleles.budget import MAX_BYTES, Budget, memory_of, seconds_to_apply
+from lagrangian_wf.alleles.budget import MAX_BYTES, MAX_SECONDS, Budget, memory_of, seconds_to_apply
 from lagrangian_wf.alleles.distribution import Distribution
 from lagrangian_wf.alleles.loss import sharpness
 from lagrangian_wf.alleles.measures import Row, Series
@@ -24,12 +24,13 @@ from lagrangian_wf.alleles.runs import Run, Stepper
 from lagrangian_wf.alleles.samples import SAMPLE, all_counts
 from lagrangian_wf.alleles.starts import Origin, first_rows, lacks_detail
 
-DEGREES = [round(12 * 2 ** (k / 4)) for k in range(28)]
+_STEP = 2**0.25
+DEGREES = [round(12 * _STEP**k) for k in range(28)]
 # A distribution of width w has terms that fall as exp(-n^2 w). These are degrees times sqrt(w):
 _FOR_A_DENSITY, _AT_THE_LEAST = 3.0, 2.0
 _FOR_A_PLOT = 24  # With up to three alleles it costs no more than a lower degree.
-_CHEAP = 1e-3  # Seconds to apply the generator. No more is spent for the sake of `pdf` alone.
-_LONG = 3.0  # Seconds. A longer run is not begun unless the errors are falling fast enough.
+_CHEAP = 1.5e-3  # Seconds to apply the generator. No more is spent for the sake of `pdf` alone.
+_LONG = 0.3  # Seconds. After so long a run, the errors must be falling fast enough to go on.
 
 
 class Refinement:
@@ -71,14 +72,14 @@ class Refinement:
             coarse, seconds = fine, self._budget.seconds - spent
             worst.append(max(self._differences[i][-1:] or [math.inf] for i in places)[0])
             yield None, float(self._errors.max())
-        raise self._too_fine()
+        raise self._too_fine(self._degrees[-1])
 
     def _first_degrees(self) -> np.ndarray:
         problem = self._problem
         least = np.maximum(_AT_THE_LEAST / np.sqrt(problem.layers), problem.degree_of_features)
         if len(self._degrees) < 2 or least.max() > self._degrees[-2]:
             self._errors[least < least.max()] = 0  # So that a message names the time at fault.
-            raise self._too_fine()
+            raise self._too_fine(max(self._degrees, default=0))
         cheap = [d for d in self._degrees[:-2] if seconds_to_apply(*self._shape(d)) <= _CHEAP]
         wanted = _FOR_A_DENSITY / np.sqrt(np.minimum(problem.ages, problem.layers))
         if problem.dynamics.alleles <= 3 and all(epoch.is_steady for epoch in problem.epochs):
@@ -96,18 +97,14 @@ class Refinement:
         for i, place in enumerate(places.tolist()):
             self._differences[place].append(float(found.difference[i]))
             error = _error(self._differences[place], problem.is_rough(coarse.degree))
-            self._errors[place] = np.nan_to_num(error + found.further_error[i], nan=np.inf)
-            is_stuck = max(self._differences[place][-2:]) < problem.tolerance / 100
-            if is_stuck and found.further_error[i] > problem.tolerance and self.stats["runs"] > 4:
-                self._check_start(fine.degree)
-                raise ConvergenceError(Message("round-off outweighs it; give a larger {tolerance}"))
+            self._errors[place] = np.fmin(error + found.further_error[i], np.inf)  # Not nan.
         has_settled = found.difference <= problem.tolerance
         if rougher and has_settled.any():
             from_start = report(problem, places, fine, stepper.run(rougher[0], fine.times))
             # No more can be asked of the start than the tolerance that it was solved to.
             shares = from_start.difference / max(problem.tolerance, problem.start.tolerance)
             self._errors[places] += shares * problem.tolerance
-            if (shares[has_settled] > 1).any():
+            if (np.maximum(shares, found.further_error / problem.tolerance)[has_settled] > 1).any():
                 self._check_start(fine.degree)
         for i in np.flatnonzero(self._errors[places] <= problem.tolerance).tolist():
             self._found[places[i]] = self._distribution(places[i], found, i, fine, coarse)
@@ -148,27 +145,41 @@ class Refinement:
     def _check_cost(
         self, degree: int, places: np.ndarray, seconds: float, worst: list[float]
     ) -> None:
-        """Raise rather than begin a run that is too large, or that is long and in vain."""
+        """Raise rather than begin a run that is too large, or that is long and in vain.
+
+        The last run took `seconds`, and `worst` is the largest difference after each.
+        """
         problem, alleles = self._problem, self._problem.dynamics.alleles
         rows = 8.0 * (2 * len(self._found) + 4 * len(places)) * row_length(alleles, degree)
         if rows + memory_of(*self._shape(degree)) > MAX_BYTES:
             text = "it would need over {most:g} GB; ask for fewer {times}"
             raise ConvergenceError(Message(text, most=MAX_BYTES / 1e9))
-        if seconds < _LONG / 2:
+        if seconds < _LONG:
             return
-        self._budget.require(1.5 * seconds)
-        unresolved = sharpness(self._degrees[-2]) * problem.ages[places] < RESOLVED
-        runs_left = len(self._degrees) - self._degrees.index(degree)
-        # At best each fall of the error is by a factor 1.5 larger in its logarithm than the last.
-        fall = max(math.log(worst[-2] / worst[-1]), 0.5) if math.isfinite(worst[-2]) else math.inf
-        best = math.log(worst[-1]) - fall * sum(1.5**k for k in range(1, runs_left + 1))
-        if best > math.log(problem.tolerance) or (self._errors[places][unresolved] > 0.1).any():
-            raise self._too_fine()
+        # A run costs about degree^(alleles + 1).
+        later = np.array([d for d in self._degrees if d >= degree])
+        costs = np.cumsum(seconds * (_STEP * later / degree) ** (alleles + 1))
+        later = later[: max(costs.searchsorted(MAX_SECONDS - self._budget.seconds), 1)]
+        highest, error = int(later[-1]), self._errors[places].max()
+        if problem.is_rough(highest) and error < math.inf:  # It falls no faster than 1 / degree.
+            best = error * degree / highest
+        elif (
+            self._errors[places][sharpness(highest) * problem.ages[places] < RESOLVED] > 0.1
+        ).any():
+            best = math.inf
+        elif 0 < worst[-1] < worst[-2] < 0.01:  # At best its logarithm falls as degree^2.
+            powers = (_STEP * highest / degree) ** 2 - 1, 1 - _STEP**-2
+            best = worst[-1] * (worst[-1] / max(worst[-2], 2 * worst[-1])) ** (
+                powers[0] / powers[1]
+            )
+        else:
+            return
+        if best > problem.tolerance:
+            raise self._too_fine(highest)
 
-    def _too_fine(self) -> ConvergenceError:
+    def _too_fine(self, highest: int) -> ConvergenceError:
         """The error for a degree beyond the limit, with its most likely cause."""
         problem, place = self._problem, self._errors.argmax()
-        highest = max(self._degrees, default=0)
         if problem.is_rough(highest):
             cause = "the velocity has a kink, a jump or a narrow feature; smooth it"
         elif problem.ages[place] <= problem.layers[place] and problem.ages[place] * highest**2 < 50:
@@ -176,8 +187,8 @@ class Refinement:
         else:
             cause = "the forces are strong against drift; try fewer alleles"
         text = (
-            "{count} alleles allow polynomials of degree {degree} in {most:g} GB, which is too low "
-            "as " + cause + ", or give a larger {tolerance}"
+            "{count} alleles allow polynomials of degree {degree} in {most:g} GB and about a "
+            "minute, which is too low as " + cause + ", or give a larger {tolerance}"
         )
         count = problem.dynamics.alleles
         return ConvergenceError(Message(text, count=count, degree=highest, most=MAX_BYTES / 1e9))

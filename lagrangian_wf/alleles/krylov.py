@@ -17,23 +17,30 @@ from lagrangian_wf.alleles.generator import Operator
 
 MAX_FLOATS = 25_000_000  # In the basis: 200 MB.
 _DIMENSIONS = (8, 12, 17, 24, 32, 42, 54, 70, 90, 115, 145, 180, 225, 280, 350)
+_LATE_SPACES = 2
 _TAYLOR_TERMS = 14  # Leave round-off, where the norm is at most 1/2.
-_OCTAVE = np.array([0.625, 0.75, 0.875, 1])  # Where the residual is read in each doubling of time.
 
 
 def exponential(
-    apply: Operator, row: Array, times: Array, allowance: float, spend: Callable[[float], None]
+    apply: Operator,
+    row: Array,
+    times: Array,
+    allowance: float,
+    spend: Callable[[float], None],
+    settled: float,
 ) -> Iterator[tuple[Array, float]]:
     """The rows at increasing `times`, a few at a time, each batch with a bound on its error.
 
     Each Krylov space adds at most `allowance` to that. `spend` is told of the floats read.
+    After the time `settled`, it raises if a space still covers only a small part of what is left.
     """
     start = error = 0.0
+    late_spaces = 0
     while len(times):
         span, reached = float(times[-1] - start), 0.0
         for basis, matrix, remainder in _arnoldi(apply, row, spend):
             reached, added, coordinates = _projected(matrix, remainder, span, allowance)
-            spend(len(matrix) ** 3)
+            spend(8 * len(matrix) ** 3)
             if count := int(np.searchsorted(times - start, reached, side="right")):
                 yield row + coordinates(times[:count] - start) @ basis, error + added
                 times = times[count:]
@@ -41,6 +48,12 @@ def exponential(
                 return
         if not start + reached > start:
             raise ConvergenceError("the time steps shrink to nothing")
+        late_spaces += start > settled
+        if late_spaces > _LATE_SPACES and span > 100 * reached:
+            text = (
+                "balancing selection or rare mutation makes it change too slowly to follow so far"
+            )
+            raise ConvergenceError(text)
         row, error = row + coordinates(np.array([reached]))[0] @ basis, error + added
         start += reached
 

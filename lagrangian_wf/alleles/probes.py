@@ -18,6 +18,7 @@ from lagrangian_wf.alleles.terms import Model, Term
 from lagrangian_wf.model.schedules import steps_called_by
 
 _POINTS_ON_A_FACE = 24
+_BLOCK = 3000  # States in one call of a term, whose temporary arrays then stay in the cache.
 _NUDGE = 1e-3  # The frequency at which an allele counts as rare.
 _CHORDS, _POINTS_ON_A_CHORD = 24, 512
 
@@ -57,7 +58,12 @@ class Dynamics(NamedTuple):
 
     def velocity(self, x: Array, t: float) -> Array:
         """At frequencies of any shape."""
-        return sum(self._parts(x, t), np.zeros(x.shape))
+        columns = x.reshape(len(x), -1)
+        total = np.zeros(columns.shape)
+        for first in range(0, columns.shape[1], _BLOCK):
+            for part in self._parts(columns[:, first : first + _BLOCK], t):
+                total[:, first : first + _BLOCK] += part
+        return total.reshape(x.shape)
 
     def jumps(self) -> set[float]:
         """Those that the terms announce, and those of any `Steps` that they call."""

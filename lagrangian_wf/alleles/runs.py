@@ -20,6 +20,7 @@ from lagrangian_wf.alleles.samples import sample_matrix
 from lagrangian_wf.alleles.terms import Model
 from lagrangian_wf.model.timeline import just_before
 
+_SETTLED = 20  # In units of the size: by then only slow changes are left.
 _SHARE = 1e-3  # Of the tolerance, for the error of a step in time.
 
 
@@ -30,6 +31,8 @@ class Stepper:
         self._problem, self._budget, self._dynamics = problem, budget, problem.dynamics
         shape = self._dynamics.alleles, degree, problem.points(degree)
         self.grid, self._cost = GaussGrid(*shape), seconds_to_apply(*shape)
+        changing = sum(not term.is_stepwise() for term in self._dynamics.model.forces)
+        self._cost_of_stage = self._cost * (2 + 3 * changing)
         self._generator = Generator(self.grid)
         self._allowance = problem.tolerance * _SHARE / max(len(problem.epochs) / 10, 1)
         self._step: float | None = None  # Carried from one epoch to the next.
@@ -66,7 +69,7 @@ class Stepper:
         times = np.linspace(epoch.start, min(epoch.end, until), 17)
         middles = ((times[:-1] + times[1:]) / 2).tolist()
         drift = sum((times[1] - times[0]) / self._dynamics.model.size(t) for t in middles)
-        return float(2 * self._cost * (8 + 1.8 * self.grid.degree**2 * drift))
+        return float(self._cost_of_stage * (8 + 1.8 * self.grid.degree**2 * drift))
 
     def _by_exponential(
         self, row: Array, start: float, stops: Array
@@ -87,7 +90,8 @@ class Stepper:
             self.grid.weights * (1 - (self.grid.x[absorbs] ** 2).sum(axis=0))
         )
         durations, done, settled_since = stops - start, 0, math.inf
-        batches = exponential(apply, row, durations, self._allowance, self._budget.spend_floats)
+        spend = self._budget.spend_floats
+        batches = exponential(apply, row, durations, self._allowance, spend, _SETTLED * size)
         for rows, error in batches:
             for row in rows:
                 duration, done = float(durations[done]), done + 1
@@ -111,7 +115,7 @@ class Stepper:
         steady_flow = generator.flow(steady.velocity(self.grid.x, start))
 
         def slope(t: float, row: Array) -> Array:
-            self._budget.spend(self._cost * (2 + 1.5 * len(changing.model.terms)))
+            self._budget.spend(self._cost_of_stage)
             t, flow = min(float(t), just_before(end)), steady_flow
             if changing.model.terms:
                 flow = flow + generator.flow(changing.velocity(self.grid.x, t))

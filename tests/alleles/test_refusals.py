@@ -99,6 +99,12 @@ def test_a_model_that_is_too_costly_raises_before_any_long_run(model, start, mes
         solve(model, start, 0.1)
 
 
+def test_a_jump_in_the_velocity_raises():
+    truncation = Own(lambda x: 10 * (x[0] > 0.4) * x * ([[1], [0], [0]] - x[0]))
+    with pytest.raises(lwf.ConvergenceError, match="a kink, a jump"):
+        solve(Drift() + truncation, START, 0.2)
+
+
 def game(x):
     fitness = np.roll(x, 1, axis=0) - np.roll(x, -1, axis=0)
     return 30 * x * fitness
