@@ -35,7 +35,7 @@ print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_m
 """
 
 
-def cpu_times(*calls, turns=5):
+def cpu_times(*calls, turns=4):
     """The least of each. They take turns, so that a change in the machine's speed touches all."""
     best = np.full(len(calls), np.inf)
     for _, (i, call) in product(range(turns), enumerate(calls)):
@@ -60,7 +60,11 @@ def multinomial(counts, x):
 
 def by_moments(case, n, steps):
     """Its error on the samples that it follows: those in which every allele segregates."""
-    count, gamma, duration = len(case["x0"]), np.array(case["gamma"]) / 2, 2 * case["t"]
+    count, gamma, duration = (
+        len(case["x0"]),
+        np.array(case.get("gamma", [0] * 3)) / 2,
+        2 * case["t"],
+    )
     large, small = samples(count, n), samples(count, case["n"])
     start = np.zeros((n + 1,) * (count - 1))
     start[tuple(large.T[:-1])] = multinomial(large, case["x0"])[:, 0]
@@ -106,10 +110,12 @@ def cheapest(peer, case, ladder):
 
 
 def against_peers():
-    chains = [(range(10, top + 1, 10),) for top in range(30, 121, 10)]
+    chains = [(range(10, top + 1, 10),) for top in range(30, 101, 10)]
     contests = [
-        ("genic", "moments.Triallele", by_moments, list(product([10, 14, 20, 28], [2000, 8000]))),
-        ("linked", "moments.TwoLocus", by_moments, list(product([8, 12, 16, 20], [50, 200]))),
+        ("neutral", "moments.Triallele", by_moments, [(6, 25), (6, 50), (6, 100)]),
+        # Under selection it is unstable from n = 14 on.
+        ("genic", "moments.Triallele", by_moments, [(6, 100), (8, 100), (10, 100)]),
+        ("linked", "moments.TwoLocus", by_moments, [(8, 50), (12, 50), (16, 50)]),
         *((name, "Moran chains", by_chains, chains) for name in LIMITS),
     ]
     rows = []

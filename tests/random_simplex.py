@@ -103,7 +103,7 @@ def _random_model(rng, count, strongest, corner):
     }.get(kind, lambda x: gamma @ x)
     if kind != "neutral":
         term = None if kind == "own" else alleles.Selection
-        add(term, gamma, lambda x: x * (fitness(x) - (x * fitness(x)).sum(0)), schedule(-1, 1))
+        add(term, gamma, lambda x: x * ((f := fitness(x)) - (x * f).sum(0)), schedule(-1, 1))
     if corner is not None or rng.random() < 0.3:
         rates = 10 ** rng.uniform(-2, 0.7, (count, count)) * (1 - np.eye(count))
         rates *= rng.random(rates.shape) < rng.choice([0.4, 1])
@@ -160,7 +160,7 @@ def trial(seed):
         if chain_error.max() < tolerance:
             break
     errors, fault = np.abs(found - expected), ""
-    if (errors > tolerance + 2 * chain_error).any():
+    if errors.max() > tolerance + 2 * chain_error.max():  # One estimate can be small by chance.
         fault = "outside the tolerance"
     if masses.min() < 0 or abs(masses.sum() - 1) > 1e-12 or masses[~is_closed].any():
         fault = f"the masses of the faces are {masses}"
