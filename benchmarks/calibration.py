@@ -72,6 +72,14 @@ def pseudo_haploid(rng):
         ]
 
 
+def after_growth(rng):
+    """The density 1/x, times 1 + 3 (100 x)^-0.7: most alleles are far rarer than a Beta allows."""
+    x = np.arange(1, 2 * SIZE) / (2 * SIZE)
+    chances = (1 + 3 * (100 * x) ** -0.7) / x
+    start = rng.choice(x, 200_000, p=chances / chances.sum())
+    return as_loci(rng.binomial(COPIES, genomes.frequencies(rng, start, SIZE, GENERATIONS)))
+
+
 def low_coverage(rng):
     """30 diploids a sample at a depth of 2, and the sites that a likelihood-ratio test calls."""
     likelihoods = genomes.genotype_likelihoods(rng, histories(rng, 25_000).repeat(30, axis=1), 2)
@@ -156,6 +164,7 @@ def main():
             np.where(counts.mean(axis=1, keepdims=True) > COPIES / 2, COPIES - counts, counts)
         ),
         "Only sites that vary in the first sample": as_loci(counts[counts[:, 0] % COPIES > 0]),
+        "An excess of rare alleles": after_growth(rng),
         "Genotype likelihoods": low_coverage(rng),
         "0.1% of calls are wrong, with `--error`": as_loci(miscalled, error=0.001),
         "The same, without it": as_loci(miscalled),
