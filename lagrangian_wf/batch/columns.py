@@ -7,7 +7,7 @@ from lagrangian_wf._base import show
 from lagrangian_wf.genetics.settings import SETTINGS
 from lagrangian_wf.tables.table import plain_name
 
-_OTHER_NAMES = {
+_SYNONYMS = {
     "n": "size", "ne": "size", "selection": "s", "gamma": "s", "dominance": "h", "mu": "gain",
     "mutation": "gain", "m": "migration", "x0": "initial", "p0": "initial", "tol": "tolerance",
 }  # fmt: skip
@@ -33,20 +33,20 @@ def column_warnings(columns: Iterable[object]) -> list[str]:
         if setting_of(column):
             continue
         name = plain_name(column)
-        meanings = {_OTHER_NAMES.get(word, word) for word in name.split("_")}
-        likeness = {
-            setting: max(_likeness(name, setting), _SIMILAR * (setting in meanings))
+        synonyms = {_SYNONYMS.get(word, word) for word in name.split("_")}
+        similarity = {
+            setting: max(_similarity(name, setting), _SIMILAR * (setting in synonyms))
             for setting in SETTINGS
         }
-        nearest = max(likeness, key=likeness.__getitem__)
+        nearest = max(similarity, key=similarity.__getitem__)
         message = f"the column {show(column)} looks like {nearest}"
-        if likeness[nearest] >= _MISSPELT and nearest not in named:
+        if similarity[nearest] >= _MISSPELT and nearest not in named:
             raise ValueError(f"{message}; correct it, or rename it to have it passed through")
-        if likeness[nearest] >= (_MISSPELT if nearest in named else _SIMILAR):
+        if similarity[nearest] >= (_MISSPELT if nearest in named else _SIMILAR):
             found.append(f"{message}, but is only passed through")
     return found
 
 
-def _likeness(name: str, setting: str) -> float:
-    is_shuffled = sorted(name) == sorted(setting)
-    return 1.0 if is_shuffled else SequenceMatcher(None, name, setting).ratio()
+def _similarity(name: str, setting: str) -> float:
+    is_anagram = sorted(name) == sorted(setting)
+    return 1.0 if is_anagram else SequenceMatcher(None, name, setting).ratio()

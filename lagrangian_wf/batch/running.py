@@ -88,20 +88,20 @@ def run_batch(
     100 0.184
     1000 0.452
     """
-    defaults = {name: _default(name, value) for name, value in defaults.items()}
+    defaults = {name: _checked_default(name, value) for name, value in defaults.items()}
     total: int | None
     if isinstance(rows, str | os.PathLike):
         table = Table(TextFile(rows, encoding), SETTINGS)
         total, _, totals = table.overview
-        assumed = list(table.file.warnings.values())
+        of_file = list(table.file.warnings.values())
         if totals:
-            assumed.append(f"line {totals} looks like a row of totals, but is run as a model")
-        _review(table.header, defaults, assumed)
+            of_file.append(f"line {totals} looks like a row of totals, but is run as a model")
+        _check_columns(table.header, defaults, of_file)
         entries = _from_table(table, defaults)
     else:
         entries = _from_mappings(rows, defaults)
         total = len(rows) if isinstance(rows, Sized) else None
-    # The columns that are passed through stay here, so they need not be fit for pickle.
+    # Only the settings go to the workers, so the other columns need not be picklable.
     kept, sent = tee(entries)
     outcomes = map_in_order(_solve, (entry.settings for entry in sent), executor, workers)
     shown = (
@@ -111,30 +111,30 @@ def run_batch(
     return (row for outcome, entry in pairs for row in _results(entry, outcome))
 
 
-def _default(name: str, value: Any) -> Any:
-    """Refuse a bad default once, and not in every row, by trying it in a run of 0 generations."""
+def _checked_default(name: str, value: Any) -> Any:
+    """The checked value. A run of 0 generations finds a bad one now, and not in every row."""
     if name not in SETTINGS:
         raise TypeError(f"{name} is not a setting; give any of {', '.join(SETTINGS)}")
-    value = _value(name, value, ".")
+    value = _parsed(name, value, ".")
     if name == "generations":
         output_times(name, value)
     elif name not in ("demes", "deme", "start"):
-        idle: Row = {"size": 1, "migrant_frequency": 0, "initial": 0, "generations": 0}
+        trial: Row = {"size": 1, "migrant_frequency": 0, "initial": 0, "generations": 0}
         if name == "fitness" and np.size(value) == 2:
-            idle["ploidy"] = 1
+            trial["ploidy"] = 1
         elif name == "given":
-            idle["initial"] = 0.5  # From here every condition can be met.
-        _solve(idle | {name: value})
+            trial["initial"] = 0.5  # From here every condition can be met.
+        _solve(trial | {name: value})
     return value
 
 
-def _value(name: str, cell: Any, decimal: str | None) -> Any:
+def _parsed(name: str, cell: Any, decimal: str | None) -> Any:
     return parse(name, SETTINGS[name], cell.strip(), decimal) if isinstance(cell, str) else cell
 
 
-def _review(columns: Iterable[Any], defaults: Row, earlier: Iterable[str] = ()) -> None:
-    """Raise or warn about what is wrong with the columns themselves."""
-    for text in (*earlier, *column_warnings(columns)):
+def _check_columns(columns: Iterable[Any], defaults: Row, of_file: Iterable[str] = ()) -> None:
+    """Warn of columns that look misnamed, and of the file. Refuse missing columns."""
+    for text in (*of_file, *column_warnings(columns)):
         warnings.warn(UserWarning(text), stacklevel=3)
     _require({*map(setting_of, columns), *defaults}, "a column of that name, or one for all rows")
 
@@ -167,14 +167,14 @@ def _from_mappings(rows: Any, defaults: Row) -> Iterator[_Entry]:
         raise TypeError(f"rows is {show(rows)}; give a file name, or a list of dictionaries")
 
     def entries() -> Iterator[_Entry]:
-        reviewed = set()
+        checked = set()
         for number, row in enumerate(rows, 1):
             try:
                 if not isinstance(row, Mapping):
                     raise TypeError(f"it is {show(row)}; give a dictionary of settings")
-                if tuple(row) not in reviewed:
-                    _review(row, defaults)
-                    reviewed.add(tuple(row))
+                if tuple(row) not in checked:
+                    _check_columns(row, defaults)
+                    checked.add(tuple(row))
                 yield _entry(f"row {number}", row.items(), defaults, ".")
             except (TypeError, ValueError) as error:
                 yield _Entry(f"row {number}", {}, error)
@@ -190,7 +190,7 @@ def _entry(
         if name := setting_of(column):
             try:
                 if not _is_blank(value):
-                    settings[name] = _value(name, value, decimal)
+                    settings[name] = _parsed(name, value, decimal)
                 is_range = name == "generations" and isinstance(value, str) and ":" in value
                 columns[name] = value.strip() if is_range else settings.get(name)
             except ValueError as error:
@@ -221,7 +221,7 @@ def _solve(settings: Row | Exception) -> list[Row]:
     _require(settings, "it in this row")
     with _collecting_warnings() as found:
         rows = _summaries(Run.from_settings(**settings))
-    warning = ". Also, ".join(dict.fromkeys(map(_with_columns, found))) or None
+    warning = ". Also, ".join(dict.fromkeys(map(_with_column_names, found))) or None
     return [row | {"warning": warning} for row in rows]
 
 
@@ -248,20 +248,20 @@ def _collecting_warnings() -> Iterator[list[str]]:
             yield found
             return
         with warnings.catch_warnings():
-            usual = warnings.showwarning
+            show_as_usual = warnings.showwarning
 
             def collect(warning: Any, *details: Any) -> None:
                 if threading.current_thread() is threading.main_thread():
                     found.append(message_of(warning))
                 else:
-                    usual(warning, *details)
+                    show_as_usual(warning, *details)
 
             warnings.showwarning = collect  # type: ignore[assignment]
             yield found
 
 
-def _with_columns(message: str) -> str:
-    """Plain text, which names the column that runs the chain and not the method."""
+def _with_column_names(message: str) -> str:
+    """The message as plain text, with the column `discrete` in place of `evolve_discrete`."""
 
     def as_column(value: Any) -> Any:
         is_chain = isinstance(value, Name) and value.name == "evolve_discrete"
@@ -272,7 +272,7 @@ def _with_columns(message: str) -> str:
 
 def _results(entry: _Entry, outcome: list[Row] | BaseException) -> Iterator[Row]:
     if isinstance(outcome, BaseException):
-        is_clear = isinstance(outcome, ValueError | TypeError | OSError | ConvergenceError)
-        reason = str(outcome) if is_clear else f"{type(outcome).__name__}: {outcome}"
+        is_expected = isinstance(outcome, ValueError | TypeError | OSError | ConvergenceError)
+        reason = str(outcome) if is_expected else f"{type(outcome).__name__}: {outcome}"
         outcome = [{"error": f"{entry.place}: {reason}"}]
     return (entry.columns | dict.fromkeys(_RESULTS) | result for result in outcome)

@@ -253,7 +253,7 @@ class Model:
         is_long = np.abs(self.coefficients.slopes).max(axis=1) @ self.coefficients.durations > 30
         layer, families = layer_for(self.fewest), []
         kinds = [(-6 * math.log(layer), layer, _POINTS[-1])] * (
-            self.fewest > (64 if is_long else 200)
+            self.fewest > (64 if is_long or self.data.shared_start else 200)
         )
         for fewest, width, most in [*kinds, (self.fewest, math.inf, _POINTS[-1])]:
             with suppress(ConvergenceError):

@@ -110,7 +110,7 @@ def fitted_null(
         if not null.estimates or not _has_rare_and_common(sample):
             return null
         # The search for the size of the common alleles begins at that of all.
-        nearby = [attrs.evolve(family.parameters[0], start=null.population.size)]
+        nearby = [attrs.evolve(family.parameters[0], start=null.population.value_at("size"))]
         common = Null(sample, family._replace(parameters=nearby), shared_start, given, _COMMON)
     size = null.estimates["size"]
     if size <= max(common.interval("size")[1], _APART * common.estimates["size"]):
@@ -204,7 +204,7 @@ class Null:
         if self._curves.maxima.is_flat[0]:
             text = (
                 "the loci do not bound the size at all, as when they have samples of only one "
-                "generation; give a known {size}, and fit the start alone"
+                "generation or a start that rules them out; give a known {size}"
             )
             raise ValueError(Message(text))
         rounded = np.clip(
