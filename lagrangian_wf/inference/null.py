@@ -1,6 +1,7 @@
 """`fit_null`: a population's size and its starting frequencies, from all the loci together."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
@@ -105,15 +106,27 @@ def fitted_null(
         "the null cannot be fitted: {reason}. Thin any samples of over 3,000 copies, or give their "
         "{pool}; or else scan with a known {size}"
     )
+    first = family.population(parameter.start for parameter in family.parameters)
+    likelihood = partial(
+        NullLikelihood, [locus.series for locus in sample], first, shared_start, given
+    )
     with explained(text):
-        null = Null(sample, family, shared_start, given)
-        if not null.estimates or not _has_rare_and_common(sample):
-            return null
-        # The search for the size of the common alleles begins at that of all.
-        nearby = [attrs.evolve(family.parameters[0], start=null.population.value_at("size"))]
-        common = Null(sample, family._replace(parameters=nearby), shared_start, given, _COMMON)
-    size = null.estimates["size"]
-    if size <= max(common.interval("size")[1], _APART * common.estimates["size"]):
+        null = Null(sample, family, likelihood())
+        if null.estimates and _has_rare_and_common(sample):
+            return _checked_by_common_alleles(null, family, likelihood(least_frequency=_COMMON))
+        return null
+
+
+def _checked_by_common_alleles(null: "Null", family: Family, likelihood: NullLikelihood) -> "Null":
+    """Their null, if they need a smaller size. Wrong calls look like alleles that never drift."""
+    size = null.population.value_at("size")
+    smaller = max(size / _APART**2, family.parameters[0].low)
+    here, below = (likelihood.under(family.population([each])) for each in (size, smaller))
+    if here.log_likelihood >= below.log_likelihood:  # Their best size is then within _APART.
+        return null
+    nearby = family._replace(parameters=[attrs.evolve(family.parameters[0], start=smaller)])
+    common = Null(null.sample, nearby, likelihood)
+    if size <= common.interval("size")[1]:
         return null
     text = (
         "with the rare alleles the size would be {value:.0f}, which the common ones rule out, so "
@@ -138,17 +151,9 @@ class TooFewLociError(ValueError):
 class Null:
     """The result of `lwf.fit_null`, which describes it."""
 
-    def __init__(
-        self,
-        sample: list[Locus],
-        family: Family,
-        shared_start: bool,
-        given: Distribution | None,
-        least_frequency: float = 0.0,
-    ) -> None:
-        self.sample, loci = sample, [locus.series for locus in sample]
-        self._family, first = family, family.population(p.start for p in family.parameters)
-        self._likelihood = NullLikelihood(loci, first, shared_start, given, least_frequency)
+    def __init__(self, sample: list[Locus], family: Family, likelihood: NullLikelihood) -> None:
+        self.sample, self._family, self._likelihood = sample, family, likelihood
+        given, loci = likelihood.given, [locus.series for locus in sample]
         self._found: dict[float, Best] = {}
         self.estimates: dict[str, float] = {}
         self.warnings: list[str] = []

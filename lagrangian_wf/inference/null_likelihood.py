@@ -80,7 +80,7 @@ class NullLikelihood:
         as_outliers = _as_outliers(Likelihood(loci, "uniform", shared_start), population)
         is_used = as_outliers > -np.inf
         loci, self._as_outliers = list(compress(loci, is_used)), as_outliers[is_used]
-        self.loci, self._given = len(loci), given
+        self.loci, self.given = len(loci), given
         self._if_one_allele: Array | None = None
         if self.filter.is_in_effect:
             self._kinds, left_out = self.filter.representative[self.filter.passes][is_used], []
@@ -134,7 +134,7 @@ class NullLikelihood:
 
     def _on_grid(self, unit: float, at_start: AtStart) -> _OnGrid:
         solver, functions, log_scales = at_start
-        given = None if self._given is None else solver.grid.row_of(self._given)
+        given = None if self.given is None else solver.grid.row_of(self.given)
         filtered_out = None
         if self.filter.is_in_effect:
             filtered_out = self.filter.chances_left_out(solver, unit, self.data.shared_start)
