@@ -112,9 +112,9 @@ def cheapest(peer, case, ladder):
 def against_peers():
     chains = [(range(10, top + 1, 10),) for top in range(30, 101, 10)]
     contests = [
-        ("neutral", "moments.Triallele", by_moments, [(6, 25), (6, 50), (6, 100)]),
+        ("neutral", "moments.Triallele", by_moments, [(7, 25), (7, 50), (7, 100)]),
         # Under selection it is unstable from n = 14 on.
-        ("genic", "moments.Triallele", by_moments, [(6, 100), (8, 100), (10, 100)]),
+        ("genic", "moments.Triallele", by_moments, [(8, 100), (10, 100)]),
         ("linked", "moments.TwoLocus", by_moments, [(8, 50), (12, 50), (16, 50)]),
         *((name, "Moran chains", by_chains, chains) for name in LIMITS),
     ]

@@ -155,7 +155,10 @@ def trial(seed):
         columns = [*x, *(np.c_[ways] * chances), *inside, *(120 * x**3 * (1 - x) ** 7)]
         return np.array([column @ masses for column in columns])
 
-    for sizes in SIZES[count]:
+    ladders = SIZES[count]
+    if count == 4 and any(stage.is_smooth for stage in problem.stages):
+        ladders = [ladders[0], [10, 20, 30, 40, 50, 60]]  # Steps in time cost ten times as much.
+    for sizes in ladders:
         expected, chain_error = moran.extrapolated(problem.initial, problem.stages, measure, sizes)
         if chain_error.max() < tolerance:
             break
