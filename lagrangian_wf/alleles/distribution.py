@@ -49,6 +49,8 @@ class Distribution:
     (array([0.316, 0.165, 0.036]), array([0.001, 0.005, 0.036]))
     """
 
+    _is_for_several_alleles = True  # Lets the plots for two alleles say what is wrong.
+
     _masses: Array = attrs.field(converter=read_only)
     """Of each face."""
     _chances: Array = attrs.field(converter=read_only)

@@ -20,6 +20,9 @@ FEW_TIMES = 15  # Fewer times than this are marked one by one, so as not to look
 def require(name: str, value: object, kind: type, example: str) -> None:
     """Refuse a `value` that is not a `kind`."""
     if not isinstance(value, kind):
+        if hasattr(value, "_is_for_several_alleles"):
+            fix = "it is of several alleles, so use lwf.plot.simplex, or draw a marginal"
+            raise TypeError(invalid(name, value, fix))
         fix = "give a {kind}, {example}"
         raise TypeError(invalid(name, value, fix, kind=kind.__name__, example=example))
 

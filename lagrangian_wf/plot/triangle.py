@@ -128,10 +128,10 @@ def _draw_interior(ax: "Axes", series: Series) -> None:
         row.densities[0, 1, 2].on_grid([_MIDDLES] * 2) for row in (series.fine, series.coarse)
     )
     # Under mutation the density has no bound at an edge, and would leave the rest pale.
-    is_inside = frequencies_at([_MIDDLES] * 2).min(axis=0) >= 0.02 * series.powers.any()
+    is_inside = frequencies_at([_MIDDLES] * 2).min(axis=0) >= 0.05 * series.powers.any()
     top, error = fine[is_inside].max(), np.abs(fine - coarse)[is_inside].max()
     if error > _ROUGH * top:
-        text = "the density may be off by {share:.0%} of its peak; solve with a smaller {tolerance}"
+        text = "the density is so narrow or steep that it may be off by {share:.0%} of its peak"
         warnings.warn(UserWarning(Message(text, share=error / top)), stacklevel=3)
     corners = np.tensordot(_CORNERS, frequencies_at([_CUTS] * 2), axes=1)
     mesh = ax.pcolormesh(*corners, fine.clip(0), cmap="Blues", vmin=0, vmax=top, rasterized=True)

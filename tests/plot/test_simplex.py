@@ -52,3 +52,5 @@ def test_a_solution_is_drawn_over_time_with_its_names():
     assert (lines["_fixed, D"] == solution.fixed[:, 3]).all()
     with pytest.raises(ValueError, match="4 alleles, and the triangle shows 3"):
         lwf.plot.simplex(solution[-1])
+    with pytest.raises(TypeError, match="draw a marginal"):
+        lwf.plot.distribution(solution[-1])
