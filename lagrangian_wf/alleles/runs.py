@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.integrate import RK45
+from scipy.integrate import DOP853
 
 from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf.alleles.budget import Budget, seconds_to_apply
@@ -13,7 +13,7 @@ from lagrangian_wf.alleles.epochs import Epoch
 from lagrangian_wf.alleles.generator import Generator
 from lagrangian_wf.alleles.krylov import exponential
 from lagrangian_wf.alleles.loss import distribution_of_total
-from lagrangian_wf.alleles.polynomials import GaussGrid, row_length
+from lagrangian_wf.alleles.polynomials import GaussGrid, indices, row_length
 from lagrangian_wf.alleles.probes import members
 from lagrangian_wf.alleles.problem import Problem
 from lagrangian_wf.alleles.samples import sample_matrix
@@ -65,7 +65,7 @@ class Stepper:
     def _least_cost(self, epoch: Epoch, until: float) -> float:
         if epoch.is_steady:
             return 20 * self._cost
-        # Explicit steps are stable up to about 3.3 / (the largest eigenvalue), and take 6 stages.
+        # Explicit steps are stable up to about 6.4 / (the largest eigenvalue), and take 12 stages.
         times = np.linspace(epoch.start, min(epoch.end, until), 17)
         middles = ((times[:-1] + times[1:]) / 2).tolist()
         drift = sum((times[1] - times[0]) / self._dynamics.model.size(t) for t in middles)
@@ -121,16 +121,22 @@ class Stepper:
                 flow = flow + generator.flow(changing.velocity(self.grid.x, t))
             return generator.operator(dynamics.model.size(t), flow)(row)
 
-        accuracy = {"rtol": 1e-13, "atol": self._problem.tolerance * _SHARE / math.sqrt(len(row))}
+        # An error in a high degree decays quickly, and has little weight in any probability.
+        weights = (1 + indices(self.grid.alleles, self.grid.degree)[0]) / math.sqrt(len(row))
+        accuracy = {"rtol": 1e-13, "atol": self._problem.tolerance * _SHARE * weights}
         first_step = self._step and min(self._step, end - start)
-        stepper = RK45(slope, start, row, end, first_step=first_step, **accuracy)
+        stepper, within = DOP853(slope, start, row, end, first_step=first_step, **accuracy), None
         for t in stops.tolist():
             while stepper.t < t:
                 if stepper.step() or not np.isfinite(stepper.y).all():
                     raise ConvergenceError("the time steps shrink to nothing")
+                within = None
                 if stepper.t < end or self._step is None:
                     self._step = stepper.h_abs
-            yield stepper.y if t == stepper.t else stepper.dense_output()(t), self._allowance
+            if t == stepper.t:
+                yield stepper.y, self._allowance
+            else:
+                yield (within := within or stepper.dense_output())(t), self._allowance
 
 
 class Run:

@@ -50,6 +50,12 @@ def test_under_drift_a_changing_size_only_changes_the_clock(size, drift):
     assert_close(solve(Drift(size), START, 0.3), solve(Drift(), START, drift))
 
 
+def test_output_times_within_the_steps_and_kinks_in_time():
+    times, size = np.linspace(0.05, 0.4, 50), lambda t: 1 / (1 + 9 * abs(t - 0.2))
+    drift = times + 4.5 * (0.04 + (times - 0.2) * np.abs(times - 0.2))
+    assert_close(solve(Drift(size), START, times), solve(Drift(), START, drift))
+
+
 def pulse(t):
     return 500 if 0.1234 <= t < 0.1236 else 0
 
