@@ -4,6 +4,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from typing import Any
 
@@ -249,6 +250,8 @@ class _Summary:
         if not (tests := self._p_values.tests):
             return
         passing, p = self._p_values.discoveries()
+        if passing:  # Rounded up, so that a filter at the printed value keeps them all.
+            p = float(Context(3, ROUND_CEILING).create_decimal(str(p)))
         share = len(self._p_values.small) / tests
         others = f", without {self._untested:,} of one allele or none" * bool(self._untested)
         threshold = f"at p <= {p:.3g}" if passing else f"since no p is under {p:.3g}"

@@ -53,7 +53,9 @@ def test_the_shortest_command_fits_the_null_and_sums_up(run, counts):
     *_, first, second = err.splitlines()
     assert first.startswith(f"Loci tested: {len(tested)}, without {600 - len(tested)} of one")
     assert f"inflation factor {inflation:.2f}" in first
-    assert second.endswith(f"rate of 5%: {len(passing)}, at p <= {passing.max():.3g}")
+    words, threshold = second.split(" <= ")
+    assert words.endswith(f"rate of 5%: {len(passing)}, at p")
+    assert passing.max() <= float(threshold) <= 1.01 * passing.max()
     drawn = Path("scan.svg").read_text("utf-8")
     for label in (f"λ = {inflation:.2f}", f"FDR: {len(passing)} pass", f"0.05 / {len(tested)}"):
         assert label in drawn
