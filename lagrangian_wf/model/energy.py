@@ -272,6 +272,7 @@ def as_energy(energy: Term) -> EnergyFunctional:
 
 def check_velocity(term: Term, t: float) -> None:
     """Raise unless the term gives one finite velocity for each frequency in [0, 1]."""
+    term._drop_inherited_forms()  # Its class may have been given a velocity since it was defined.
     with np.errstate(all="ignore"):
         try:
             velocity = term.velocity(x := PROBES.copy(), t)

@@ -39,7 +39,11 @@ class VelocityField(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        # A parent's closed forms belong to the parent's velocity, which a mixin may replace too.
+        cls._drop_inherited_forms()
+
+    @classmethod
+    def _drop_inherited_forms(cls) -> None:
+        """A parent's closed forms belong to its own velocity, which a mixin may replace too."""
         newest = next(i for i, base in enumerate(cls.__mro__) if "velocity" in vars(base))
         for name in _DERIVED:
             if not any(name in vars(base) for base in cls.__mro__[: newest + 1]):

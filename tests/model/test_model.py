@@ -80,3 +80,13 @@ def test_the_scan_finds_what_a_plain_function_does():
 def test_bad_parameters_are_refused_with_the_mend(build, error, message):
     with pytest.raises(error, match=message):
         build()
+
+
+@pytest.mark.parametrize("method", ["particles", "spectral"])
+def test_a_velocity_may_be_assigned_after_its_class_is_defined(method):
+    class Late(lwf.Selection):
+        pass
+
+    Late.velocity = lambda self, x, t: self.gamma * (1 - x)
+    solution = lwf.solve(lwf.Drift() + Late(2), 0.3, [0.2], 1e-4, method)
+    assert solution.mean[0] == pytest.approx(1 - 0.7 * np.exp(-0.4), abs=1e-4)
