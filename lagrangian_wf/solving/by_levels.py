@@ -8,6 +8,7 @@ be meant to give another answer, so there the second opinion is just a warning.
 """
 
 import math
+import os
 import time
 import warnings
 from collections import Counter
@@ -21,6 +22,7 @@ from lagrangian_wf._base import Array, ConvergenceError
 from lagrangian_wf._messages import Message, message_of
 from lagrangian_wf._refinement import refine
 from lagrangian_wf.particles.contracts import BrokenContract
+from lagrangian_wf.results.distribution import Distribution
 from lagrangian_wf.results.solution import Entry, Solution, summaries_of
 from lagrangian_wf.solving.costs import LONG_RUN, warn_of_a_long_run
 from lagrangian_wf.solving.methods import Method
@@ -50,7 +52,7 @@ def by_levels(
 
     def estimated() -> Iterator[tuple[Answer, float]]:
         earlier, differences, distances = None, list[float](), list[float]()
-        seconds, is_announced = math.inf, False
+        seconds, is_announced, counts = math.inf, False, set[int]()
         for answer, taken in _timed_runs(method, problem):
             rows = summaries_of(answer.entries, problem.margins)
             if earlier is not None:
@@ -61,17 +63,23 @@ def by_levels(
                 if error < math.inf:  # The runs must have settled too, as if at order 2.
                     own = min(opinion[1], problem.tolerance / 2)
                     error = max(distances[-1] + own, differences[-1] / 3)
+            counts.add(answer.work["particles"])
+            if not distances and differences == [0, 0] and len(counts) == 1:
+                text = "{method} is {value}, whose runs are all the same; make each level finer"
+                raise ConvergenceError(Message(text, value=repr(method)))
             yield answer, error
 
             trend, growth, seconds = distances or differences, taken / seconds, taken + 1e-9
             if len(differences) >= 2 * _PATIENCE - 1:
                 _check_falling(method, trend, "are off by" if distances else "differ by")
-            if taken > _MEASURABLE and error < math.inf:
+            if taken > _MEASURABLE:
                 # At best, the error falls at order 1, or at the order seen if that is higher.
                 ratio, growth = _ratio(trend), min(max(growth, 2), 8)
-                levels = math.log(max(trend[-1] / problem.tolerance, 1), max(ratio, _QUICKEST))
+                levels = 2.0 - len(differences)  # Three runs are the fewest.
+                if levels <= 0:
+                    levels = math.log(max(trend[-1] / problem.tolerance, 1), max(ratio, _QUICKEST))
                 if (least := taken * growth ** max(math.floor(levels), 1)) > method.max_seconds:
-                    raise ConvergenceError(_too_slow(method, ratio, least))
+                    raise ConvergenceError(_too_slow(method, ratio, least, len(differences)))
                 expected = taken * growth ** max(math.ceil(levels), 1)
                 if expected > 2 * LONG_RUN and not is_announced:
                     is_announced = True
@@ -83,7 +91,8 @@ def by_levels(
         if apart > problem.tolerance:
             text = (
                 "{value} converges to an answer {apart:.1g} away from that of the built-in "
-                "boundary rule; that is right only if your rule is meant to change the model"
+                "boundary rule; that is right only if your rule is meant to change the model, and "
+                "the time step shrinks from level to level"
             )
             warnings.warn(UserWarning(Message(text, value=repr(method), apart=apart)), stacklevel=2)
     return answer._replace(error=error)
@@ -93,23 +102,29 @@ def checked_run(method: Method, problem: Problem, level: int) -> Answer:
     """One run, if it is what `Method.run` promises. Its error is left unknown."""
     times = problem.times
     solution = method.run(problem.energy, problem.initial, times.copy(), level)
-    if not (isinstance(solution, Solution) and len(solution) == len(times)):
+    found = list(solution) if isinstance(solution, Solution) else []
+    if len(found) != len(times) or not all(isinstance(d, Distribution) for d in found):
         text = (
             "{method} is {name}, whose run returned {value!r}; return a Solution with a "
             "distribution for each of the {count} times"
         )
-        raise TypeError(Message(text, name=repr(method), value=solution, count=len(times)))
-    entries: list[Entry] = list(map(problem.weighted, solution, times.tolist()))
+        value = found or solution
+        raise TypeError(Message(text, name=repr(method), value=value, count=len(times)))
+    if not all(math.isfinite(d.mass) for d in found):
+        raise ConvergenceError("its masses are not finite")
+    entries: list[Entry] = list(map(problem.weighted, found, times.tolist()))
     counts = {name: value for name, value in solution.stats.items() if isinstance(value, int)}
-    names = solution.stats.get("methods", [type(method).__name__] * len(times))
-    return Answer(entries, list(names), math.nan, Counter(counts | {"level": level}))
+    names = solution.stats.get("methods")
+    if not (isinstance(names, list) and len(names) == len(times)):
+        names = [type(method).__name__] * len(times)
+    return Answer(entries, names, math.nan, Counter(counts | {"level": level}))
 
 
 def _timed_runs(method: Method, problem: Problem) -> Iterator[tuple[Answer, float]]:
     """The run of each level, and the processor time that it took."""
     done = 0
     for level in range(LEVELS):
-        began = time.process_time()
+        began = processor_time()
         try:
             answer = checked_run(method, problem, level)
         except (ConvergenceError, ValueError) as error:
@@ -123,7 +138,13 @@ def _timed_runs(method: Method, problem: Problem) -> Iterator[tuple[Answer, floa
             message = Message(text, level=level, value=repr(method), cause=message_of(error))
             raise ConvergenceError(message) from error
         answer.work["runs"] = done = done + 1
-        yield answer, time.process_time() - began
+        yield answer, processor_time() - began
+
+
+def processor_time() -> float:
+    """With that of the programs that this one has run, since a method may wrap another solver."""
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
 
 
 def _ratio(trend: list[float]) -> float:
@@ -149,9 +170,14 @@ def _check_falling(method: Method, trend: list[float], verb: str) -> None:
         raise ConvergenceError(Message(text, value=repr(method), verb=verb, found=found))
 
 
-def _too_slow(method: Method, ratio: float, seconds: float) -> Message:
+def _too_slow(method: Method, ratio: float, seconds: float, differences: int) -> Message:
     text = (
         "{value} shows the order {order:.2g}, so that a fine enough run would take {seconds:,.0f} "
         "s or more; ask for a larger {tolerance}, or raise the method's max_seconds"
     )
+    if differences < 2:
+        text = (
+            "{value} needs three runs, and the last would take {seconds:,.0f} s or more; make its "
+            "level 0 coarser, or raise the method's max_seconds"
+        )
     return Message(text, value=repr(method), order=math.log2(ratio), seconds=seconds)

@@ -1,7 +1,6 @@
 """`convergence`: the error of a method at each level, and the order that it shows."""
 
 import math
-import time as clock
 
 import attrs
 import numpy as np
@@ -12,7 +11,7 @@ from lagrangian_wf._threads import one_blas_thread
 from lagrangian_wf.model.energy import Term
 from lagrangian_wf.results.fitting import Initial
 from lagrangian_wf.results.solution import summaries_of
-from lagrangian_wf.solving.by_levels import LEVELS, checked_run
+from lagrangian_wf.solving.by_levels import LEVELS, checked_run, processor_time
 from lagrangian_wf.solving.methods import Method, Particles, Spectral
 from lagrangian_wf.solving.problem import TIGHTEST, Problem
 from lagrangian_wf.solving.routes import route
@@ -87,9 +86,9 @@ def convergence(
     problem, _ = Problem.checked(energy, initial, positive("time", time))
     rows, seconds = [], []
     for level in range(count("levels", levels, 2, LEVELS)):
-        began = clock.process_time()
+        began = processor_time()
         entries = checked_run(chosen, problem, level).entries
-        seconds.append(clock.process_time() - began)
+        seconds.append(processor_time() - began)
         rows.append(summaries_of(entries, problem.margins)[0])
     tolerance = float(np.clip(np.abs(rows[-1] - rows[-2]).max() / 100, TIGHTEST, _LOOSEST))
     reference = route(attrs.evolve(problem, tolerance=tolerance), "auto", None)[1]()

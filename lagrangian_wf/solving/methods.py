@@ -125,7 +125,7 @@ class Particles(Method):
         if solver.particles == attrs.fields(Solver).particles.default:  # It was given no number.
             solver = copy_with(solver, particles=particles)
         solution = solver.run(initial, times)
-        labels = {"particles": particles, "methods": ["particles"] * len(solution)}
+        labels = {"particles": solver.particles, "methods": ["particles"] * len(solution)}
         if not is_verified(solver.fixation):
             labels["own_boundary_rule"] = 1
         return attrs.evolve(solution, stats=solution.stats | labels)

@@ -1,6 +1,7 @@
 """A user's `Method` is within the tolerance, or raises. The truth is Kimura's series."""
 
 import io
+import os
 import sys
 
 import attrs
@@ -145,6 +146,36 @@ def test_a_run_that_would_take_too_long_is_announced_or_refused(monkeypatch):
     assert len(caught) == 1
 
 
+def test_the_first_runs_count_towards_the_limit_even_in_another_program(monkeypatch):
+    method = Delayed(lambda level: 0.02 * 2.0**-level)
+    monkeypatch.setattr(os, "times", lambda: os.times_result((0, 0, 40 * len(method.levels), 0, 0)))
+    with pytest.raises(lwf.ConvergenceError, match=r"needs three runs.* 16\d s or more"):
+        lwf.solve(DRIFT, 0.3, [0.2], 1e-3, method)
+    assert method.levels == [0]
+
+
+class Unchanged(lwf.PressureFixation):
+    """The built-in rule, but one that counts as a user's."""
+
+
+def test_a_build_that_ignores_its_particles_is_not_taken_for_exact():
+    def build(energy, particles):
+        return lwf.Solver.default(energy, 50, fixation=Unchanged())
+
+    with pytest.raises(lwf.ConvergenceError, match="runs are all the same"):
+        lwf.solve(DRIFT, 0.3, [0.2], 1e-6, lwf.Particles(build))
+
+
+def test_an_exact_method_may_ignore_its_level():
+    assert error_of(lwf.solve(DRIFT, 0.3, [0.2], 1e-8, Delayed(lambda level: 0))) < 1e-12
+
+
+def test_the_stats_give_the_particles_that_ran():
+    method = lwf.Particles(lambda energy, particles: lwf.Solver.default(energy, particles // 2))
+    stats = lwf.solve(DRIFT, 0.3, [0.2], 1e-3, method).stats
+    assert stats["particles"] == 50 * 2 ** stats["level"]
+
+
 def test_levels_that_fail_are_passed_over_at_first_and_reported_later():
     class Fragile(Delayed):
         def run(self, energy, initial, times, level):
@@ -196,6 +227,19 @@ class Careless(lwf.Method):
         return lwf.neutral_series(initial, times)[-1]
 
 
+@attrs.define
+class Returning(lwf.Method):
+    entry: object
+
+    def run(self, energy, initial, times, level):
+        return lwf.Solution(times, [self.entry])
+
+
+def test_a_method_that_returns_nan_is_told_so():
+    with pytest.raises(lwf.ConvergenceError, match="masses are not finite"):
+        lwf.solve(DRIFT, 0.3, [0.2], method=Returning(lwf.Distribution(lost=np.nan)))
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -204,6 +248,7 @@ class Careless(lwf.Method):
         (lambda: lwf.Solver.default(DRIFT), r"such as Particles\(build\)"),
         (lambda: lwf.Particles, "an instance of a Method"),
         (Careless, "return a Solution with a distribution for each of the 1 times"),
+        (lambda: Returning(np.ones(3)), "return a Solution with a distribution for each"),
     ],
 )
 def test_a_slip_is_named(make, message):
