@@ -35,7 +35,8 @@ stress: .venv/has-core
 	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED) --kind soft-sweeps --models 100
 	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED) --kind long-leaks --models 100
 	$(BIN)/python benchmarks/random_models.py --first-seed $(SEED)
-	$(BIN)/python benchmarks/random_series.py
+	$(BIN)/python benchmarks/random_series.py --first-seed $(SEED)
+	$(BIN)/python benchmarks/random_intervals.py --first-seed $(SEED) --fits 15
 	$(BIN)/python benchmarks/random_alleles.py --first-seed $(SEED)
 
 bench: .venv/has-bench

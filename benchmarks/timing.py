@@ -11,6 +11,7 @@ import moran
 import random_problems
 import random_simplex
 import simplex_reference
+import weak_drift
 from reference import CASES, LIKELIHOODS, SPECTRA, energy_of, population_of, series_of
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "series_of",
     "simplex_reference",
     "table",
+    "weak_drift",
 ]
 
 OUTPUT = Path("output")

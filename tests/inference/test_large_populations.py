@@ -30,7 +30,7 @@ LATE = T(range(0, 20_001, 500), [0] * 29 + [10, 70, 97] + [100] * 9, 100)
     ],
 )
 def test_ln_l_agrees_with_an_independent_method(series, population):
-    exact, error = weak_drift.extrapolated(series, population, level=2)
+    exact, error = weak_drift.extrapolated(series, population, level=2, margin=3)
     assert error < 1e-4
     assert lwf.log_likelihood(series, population) == pytest.approx(exact, abs=1e-4)
 
@@ -42,7 +42,7 @@ def test_ln_l_agrees_with_an_independent_method(series, population):
 def test_the_ends_of_an_interval_are_at_their_level_by_that_method(series, population):
     fit = lwf.fit(series, population)
     top, *ends = (
-        weak_drift.extrapolated(series, attrs.evolve(population, s=s), level=1)[0]
+        weak_drift.extrapolated(series, attrs.evolve(population, s=s), level=1, margin=3)[0]
         for s in (fit.estimates["s"], *fit.interval("s"))
     )
     assert [top, *ends] == pytest.approx(
