@@ -1,8 +1,9 @@
 """Random fits of s and h, half of them sweeps that reach fixation, against brute force.
 
-At each closed end of an interval, the other parameter is scanned outward until ln L is 30 under
-its maximum, and the highest peaks are climbed. Scans of s at several h look for likely values outside
-the intervals. Exits with 1 if an end is more than 0.02 from its level, or such a value is found.
+At each closed end of an interval, the other parameter is scanned outward until ln L is 30 under its
+maximum, and the highest peaks are climbed. If none reaches the level, the whole range is scanned
+more finely. Scans of s at several h look for likely values outside the intervals. Exits with 1 if
+an end is more than 0.02 from its level, or such a value is found.
 """
 
 import argparse
@@ -46,14 +47,14 @@ def values_of(fit, name, count):
     return (centre + unit * np.sinh(np.linspace(*ends, count))).clip(*fit.bounds[name])
 
 
-def scanned(depth, values):
+def scanned(depth, values, far=30):
     """How far ln L is under its maximum, or inf beyond where it has fallen far and still falls."""
     depths, middle = np.full(len(values), np.inf), len(values) // 2
     depths[middle] = depth(values[middle])
     for step in (-1, 1):
         for i in range(middle + step, len(values) if step > 0 else -1, step):
             depths[i] = depth(values[i])
-            if depths[i] > max(depths[i - step], 30):
+            if depths[i] > max(depths[i - step], far):
                 break
     return depths
 
@@ -63,15 +64,17 @@ def depth_at(fit, name, value, at):
     return min(fit.log_likelihood - fit.log_likelihood_at(**{name: value, other: at}), 1e3)
 
 
-def brute_profile(fit, name, value):
-    depth, values = partial(depth_at, fit, name, value), values_of(fit, "hs"[name == "h"], 35)
-    depths = np.pad(scanned(depth, values), 1, constant_values=np.inf)
-    is_peak = (depths[1:-1] < depths[:-2]) & (depths[1:-1] <= depths[2:]) & (depths[1:-1] < 15)
+def brute_profile(fit, name, value, count=35, far=30):
+    depth, values = partial(depth_at, fit, name, value), values_of(fit, "hs"[name == "h"], count)
+    depths = np.pad(scanned(depth, values, far), 1, constant_values=np.inf)
+    is_peak = (depths[1:-1] < depths[:-2]) & (depths[1:-1] <= depths[2:]) & (depths[1:-1] < far)
     found = [depths.min()]
     for i in sorted(np.flatnonzero(is_peak), key=lambda i: depths[i + 1])[:3]:
         around = values[max(i - 1, 0)], values[min(i + 1, len(values) - 1)]
         options = {"xatol": np.ptp(around) / 500}
         found.append(optimize.minimize_scalar(depth, bounds=around, options=options).fun)
+    if min(found) > DROP + ALLOWED and far < np.inf:
+        return brute_profile(fit, name, value, 100, np.inf)
     return min(found)
 
 

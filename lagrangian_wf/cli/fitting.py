@@ -26,7 +26,7 @@ from lagrangian_wf.cli.output import (
 )
 from lagrangian_wf.genetics.settings import population_from
 from lagrangian_wf.inference.diagnostics import FEWEST_LOCI, about_one_region
-from lagrangian_wf.inference.likelihood import Likelihood, starting_law
+from lagrangian_wf.inference.likelihood import Likelihood, starting_distribution
 from lagrangian_wf.inference.loci import frequency_and_copies
 from lagrangian_wf.inference.null import TooFewLociError, fitted_null
 from lagrangian_wf.inference.parameters import family_of
@@ -117,7 +117,7 @@ def _null(
     shared_start: bool,
 ) -> tuple[lwf.Population, Any]:
     """The population and the start that fit all the loci of the files, whichever are scanned."""
-    given = None if initial == "genome" else starting_law(initial)
+    given = None if initial == "genome" else starting_distribution(initial)
     try:
         null = fitted_null(counts, population, ["size"] * is_size_fitted, shared_start, given)
     except TooFewLociError as error:

@@ -13,7 +13,7 @@ from lagrangian_wf.model.timeline import just_before
 from lagrangian_wf.model.timescales import pace
 from lagrangian_wf.results.fitting import END
 
-_SURVEY = 20_001  # Points to lay out the nodes from: enough to see a peak 1e-4 wide.
+_SAMPLES = 20_001  # Points to lay out the nodes from: enough to see a peak 1e-4 wide.
 
 
 class BirthDeath(NamedTuple):
@@ -64,8 +64,8 @@ def extrapolated_step(
 
 def spread_nodes(energy: EnergyFunctional, t: float, count: int) -> Array:
     """0, 1, and nodes in equal measure even in logit(x), in arcsine and in the time to pass."""
-    z = np.linspace(logit(END), -logit(END), _SURVEY)
-    z = np.union1d(z, logit(np.linspace(0, 1, _SURVEY)[1:-1]))
+    z = np.linspace(logit(END), -logit(END), _SAMPLES)
+    z = np.union1d(z, logit(np.linspace(0, 1, _SAMPLES)[1:-1]))
     x = expit(z)
     passage = np.concatenate([[0.0], np.cumsum(np.diff(x) / pace(energy, x[1:], t))])
     measure = z / np.ptp(z) + np.arcsin(np.sqrt(x)) / (np.pi / 2) + passage / passage[-1]

@@ -22,6 +22,9 @@ class Grid:
     With an `end` below 1, all that is scaled down to [0, end], and the last node absorbs.
     """
 
+    is_local = False
+    """Whether a node sees only its neighbours, so that round-off stays where it arises."""
+
     def __init__(self, points: int, layer: float = math.inf, end: float = 1.0) -> None:
         self.points, self.layer, self.end = points, layer, end
         self.xi = np.sin(np.linspace(0, np.pi / 2, points)) ** 2

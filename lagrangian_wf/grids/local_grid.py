@@ -12,7 +12,7 @@ import numpy as np
 
 from lagrangian_wf._base import Array
 from lagrangian_wf.grids.chebyshev import Grid, balance, grid_of
-from lagrangian_wf.grids.scaled import LOG_ZERO, Scaled
+from lagrangian_wf.grids.scaled import Scaled
 
 REACH = 6
 _MOST_TERMS = 1024  # Of a series for the density.
@@ -41,6 +41,8 @@ STENCILS = np.array(
 
 class LocalGrid(Grid):
     """The nodes of a `Grid`, between which a function is interpolated from the nearest 13."""
+
+    is_local = True
 
     @cached_property
     def bands(self) -> list[Array]:
@@ -97,16 +99,6 @@ class LocalGrid(Grid):
         """Local differences are accurate for half of their modes."""
         grid = grid_of(min(self.points // 2, _MOST_TERMS))
         return grid, rows @ grid.interpolation(self.nodes)
-
-    def scaled_from(self, row: Scaled, x: Array) -> Scaled:
-        """`average`, for weights of any range."""
-        nodes, weights = self.stencils(x)
-        scale = np.full(self.points, LOG_ZERO)
-        np.maximum.at(scale, nodes, row.logs[:, None])
-        shares = Scaled(row.signs[:, None], row.logs[:, None]).over(scale[nodes]) * weights
-        return Scaled.of(
-            np.bincount(nodes.ravel(), shares.ravel(), self.points).astype(float), scale
-        )
 
     def _dense(self, band: Array) -> Array:
         nodes, padded = np.arange(self.points), np.zeros((self.points, self.points + 2 * REACH))

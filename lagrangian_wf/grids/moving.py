@@ -80,7 +80,7 @@ class MovingWindow:
         signs, logs = self._chances
         yield (function := Scaled(signs[-1], logs[-1]))
         for i in reversed(range(len(self._touches))):
-            first, last = self._gauges[:, i]
+            first, last = self._tilted_logs[:, i]
             values, scale = Scaled(function.signs, function.logs - last).normalised()
             bands, gain = self._bands(i)
             for band in bands[::-1]:
@@ -88,7 +88,7 @@ class MovingWindow:
             if (self._pieces[0, i] != self.edges[i]).any():
                 places, is_inside = self._places(self._nodes(self.edges[i]), self._pieces[0, i])
                 values = self.grid.interpolate(values, places) * is_inside
-                first = self._gauge(self.edges[i], self.windows.tilts[i, 1, 1])
+                first = self._tilted_log(self.edges[i], self.windows.tilts[i, 1, 1])
             function = Scaled.of(values, first + (scale + gain))
             yield (function := function.times(Scaled(signs[i], logs[i])))
 
@@ -101,7 +101,7 @@ class MovingWindow:
         signs, logs = self._chances
         for i in range(len(self._touches)):
             row = row.times(Scaled(signs[i], logs[i]))
-            first = self._gauge(self.edges[i], self.windows.tilts[i, 1, 1])
+            first = self._tilted_log(self.edges[i], self.windows.tilts[i, 1, 1])
             values, scale = Scaled(row.signs, row.logs + first).normalised()
             if (self._pieces[0, i] != self.edges[i]).any():
                 places, is_inside = self._places(self._nodes(self.edges[i]), self._pieces[0, i])
@@ -109,7 +109,7 @@ class MovingWindow:
             bands, gain = self._bands(i)
             for band in bands:
                 values = self._radau.forward(band, values)
-            yield (row := Scaled.of(values, scale + gain - self._gauges[1, i]))
+            yield (row := Scaled.of(values, scale + gain - self._tilted_logs[1, i]))
 
     def first_row(self, start: Distribution, tilt: float) -> Scaled:
         """The row that averages over `start` a function with about this tilt."""
@@ -121,7 +121,7 @@ class MovingWindow:
         logs = -tilt * np.cos(angles)
         top = logs.max(initial=-1e300)
         row = self.grid.average(self._places(angles, self.edges[0])[0], masses * np.exp(logs - top))
-        return Scaled.of(row, top - self._gauge(self.edges[0], tilt))
+        return Scaled.of(row, top - self._tilted_log(self.edges[0], tilt))
 
     @property
     def first_tilt(self) -> float:
@@ -132,7 +132,7 @@ class MovingWindow:
         """ln of a function at time 0, at any frequencies. Outside the window it falls steeply."""
         (low, high), angles = self.edges[0], self.angle.of(x)
         inside = angles.clip(low, high)
-        level = Scaled(function.signs, function.logs - self._gauge(self.edges[0], tilt))
+        level = Scaled(function.signs, function.logs - self._tilted_log(self.edges[0], tilt))
         logs = self.grid.scaled_at(level, self._places(inside, self.edges[0])[0]).logs
         logs -= tilt * np.cos(inside) + 1e3 * np.abs(angles - inside) / (high - low)
         for end in (0, -1):  # A chance that is 0 at an end must stay so.
@@ -146,7 +146,7 @@ class MovingWindow:
     def _nodes(self, edges: Array) -> Array:
         return edges[..., :1] * self._shares[::-1] + edges[..., 1:] * self._shares
 
-    def _gauge(self, edges: Array, tilt: Array | float) -> Array:
+    def _tilted_log(self, edges: Array, tilt: Array | float) -> Array:
         """tilt * c at the nodes."""
         return -tilt * np.cos(self._nodes(edges))
 
@@ -156,8 +156,8 @@ class MovingWindow:
         return np.array([self.windows.tilts[:-1, 1, 1], self.windows.tilts[1:, 0, 1]])
 
     @cached_property
-    def _gauges(self) -> Array:
-        return self._gauge(self._pieces, self._tilts[..., None])
+    def _tilted_logs(self) -> Array:
+        return self._tilted_log(self._pieces, self._tilts[..., None])
 
     @staticmethod
     def _places(angles: Array, edges: Array) -> tuple[Array, np.ndarray]:

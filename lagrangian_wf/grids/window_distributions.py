@@ -23,7 +23,7 @@ _TERMS = 0.7  # Of the series for a density, for each node of the window.
 def smoothed(
     solvers: list[MovingWindow], start: Distribution, times: Array
 ) -> tuple[list[Distribution], float]:
-    """Those of the first solver's series at some of its times, and the mass that is in doubt.
+    """Those of the first solver's series at some of its times, and the most mass misplaced.
 
     The other series share its start, and so are evidence of that.
     """

@@ -112,7 +112,7 @@ class Forces:
             return np.array([self.energy.size(t) for t in times.tolist()])
         return self.coefficients.sizes[self._jumps.searchsorted(times, side="right")]
 
-    def strains(self, times: Array) -> Array:
+    def stretching(self, times: Array) -> Array:
         """ln of the most that the forces could stretch or squeeze by, between each two times."""
         return np.diff(np.interp(times, *self._clock))
 
@@ -165,7 +165,7 @@ def _whole(samples: Samples, forces: Forces, budget: Budget) -> Windows:
     """All of [0, 1], at times so close that the forces change little between them."""
     events = forces.coefficients.events.between(0.0, float(samples.times[-1]))
     stops = np.union1d(samples.times, events.jumps + events.extrema)
-    parts = np.ceil(forces.strains(stops) + 1e-9)
+    parts = np.ceil(forces.stretching(stops) + 1e-9)
     budget.spend_seconds(1e-3 * parts.sum())  # For the solver too, so as to give up at once.
     places = np.append(0, parts.cumsum())
     times = np.interp(np.arange(places[-1] + 1), places, stops)
@@ -295,7 +295,7 @@ def _divided(windows: Windows, forces: Forces, angle: Angle, budget: Budget) -> 
         last = (forces.velocities(x[1:], np.nextafter(times[1:], 0)) / stretch[1:])[:, 0]
         # What the forces leave of a move is drift, whose speed changes along the way too.
         drifted = np.abs(np.diff(centres[:, 0]) - steps * (first + last) / 2)
-        changes = forces.strains(times) + np.abs(np.diff(np.log(x * (1 - x) / stretch**2)[:, 0]))
+        changes = forces.stretching(times) + np.abs(np.diff(np.log(x * (1 - x) / stretch**2)[:, 0]))
         changes += np.abs(np.log(forces.sizes(np.nextafter(times[1:], 0)) / sizes))
         bends = (np.abs(last - first) * steps + drifted * changes) / 8
         thetas = _theta(angle.frequency(edges))

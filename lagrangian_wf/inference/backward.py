@@ -13,7 +13,6 @@ from lagrangian_wf._base import Array
 from lagrangian_wf.grids.chebyshev import Grid
 from lagrangian_wf.grids.collocation import Collocation
 from lagrangian_wf.grids.forward_backward import Passes
-from lagrangian_wf.grids.local_grid import LocalGrid
 from lagrangian_wf.grids.propagator import Propagator
 from lagrangian_wf.grids.scaled import Scaled
 from lagrangian_wf.grids.windows import Samples
@@ -129,7 +128,7 @@ def _steps(
 
     If `perturbed`, the error of the time steps is added, and more than the round-off.
     """
-    points, is_local = solver.grid.points, isinstance(solver.grid, LocalGrid)
+    points, is_local = solver.grid.points, solver.grid.is_local
     intervals = list(pairwise([0.0, *times.tolist()]))
     lengths = np.diff(times, prepend=0)
     base = float(lengths.min(initial=np.inf, where=lengths > lengths.max(initial=0) / 100))

@@ -75,7 +75,7 @@ def _counts(
 def statistics_of(
     loci: list[list[TimeSeries]], like: Likelihood, family: Family, null: Population
 ) -> Array:
-    """The likelihood-ratio statistic of each locus, or nan where it cannot be had."""
+    """The likelihood-ratio statistic of each locus, or nan where it cannot be computed."""
     data = Likelihood(loci, like.start, like.shared_start)
     nulls = data.under(null)(np.arange(len(loci)), TOLERANCE).values
     if len(family.parameters) == 1:

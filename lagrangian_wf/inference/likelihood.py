@@ -38,7 +38,7 @@ from lagrangian_wf.results.fitting import Initial, as_distribution
 _MISFIT = 1e-6  # The most that a grid may miss of a velocity, whatever the tolerance.
 _POINTS = (32, 48, 64, 100, 160, 256, 400)
 _LOCAL_POINTS = (80, 112, 160, 208, 288, 384, 528)  # Few enough for whole matrices.
-MARGIN = 10  # Two grids must agree this much closer than the tolerance, lest it be by chance.
+MARGIN = 10  # Two grids must agree this much closer than the tolerance, as they may by chance.
 _UNIFORM = Distribution.from_histogram([0, 1], [1])
 _row_of = lru_cache(maxsize=64)(Grid.row_of)
 
@@ -58,7 +58,7 @@ class AtStart(NamedTuple):
     log_scales: Array
 
 
-def starting_law(initial: Initial) -> Distribution:
+def starting_distribution(initial: Initial) -> Distribution:
     if not isinstance(initial, str):
         return as_distribution(initial)
     if initial != "uniform":
@@ -74,7 +74,11 @@ class Likelihood:
     def __init__(
         self, loci: Sequence[Sequence[TimeSeries]], initial: Initial, shared_start: bool = False
     ) -> None:
-        self.loci, self.start, self.designs = len(loci), starting_law(initial), designs_of(loci)
+        self.loci, self.start, self.designs = (
+            len(loci),
+            starting_distribution(initial),
+            designs_of(loci),
+        )
         self.until = max((design.generations[-1] for design in self.designs), default=0.0)
         # Replicates that start from a known frequency are independent either way.
         self.shared_start = switch("shared_start", shared_start) and self.point is None

@@ -17,7 +17,7 @@ from lagrangian_wf.genetics.population import Population, warn
 from lagrangian_wf.inference.curves import DEPTH, Curves
 from lagrangian_wf.inference.diagnostics import FEWEST_LOCI, about_alike_replicates
 from lagrangian_wf.inference.fitting import checked_population
-from lagrangian_wf.inference.likelihood import Checked, Likelihood, starting_law
+from lagrangian_wf.inference.likelihood import Checked, Likelihood, starting_distribution
 from lagrangian_wf.inference.loci import random_sample, totals
 from lagrangian_wf.inference.null_likelihood import TOLERANCE, Best, NullLikelihood
 from lagrangian_wf.inference.parameters import Family, Free, family_of
@@ -94,7 +94,7 @@ def fitted_null(
     family = _family(checked_population(population), free)
     shared_start, given = switch("shared_start", shared_start), None
     if initial is not None:
-        given = starting_law(initial)
+        given = starting_distribution(initial)
     sample = random_sample(loci, _MOST_LOCI, _MOST_SAMPLES)
     if len(sample) < FEWEST_LOCI:
         text = (

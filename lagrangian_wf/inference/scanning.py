@@ -17,7 +17,7 @@ from lagrangian_wf.genetics import caveats
 from lagrangian_wf.genetics.population import Population, warn
 from lagrangian_wf.inference.block_fits import TEST_COLUMNS, BlockFit, Result
 from lagrangian_wf.inference.diagnostics import UniformStartCheck
-from lagrangian_wf.inference.likelihood import starting_law
+from lagrangian_wf.inference.likelihood import starting_distribution
 from lagrangian_wf.inference.loci import as_loci, frequency_and_copies, weight
 from lagrangian_wf.inference.parameters import Free, family_of
 from lagrangian_wf.inference.reports import joined
@@ -81,7 +81,7 @@ def scan(
         warn(caveats.about_likelihood(family.null, 0.0))
     bounds = {p.name: (p.low, p.high) if p.has_own_bounds else None for p in family.parameters}
     fit_block = BlockFit(
-        population, bounds, starting_law(initial), switch("shared_start", shared_start)
+        population, bounds, starting_distribution(initial), switch("shared_start", shared_start)
     )
     blocks = _blocks(stream, _BLOCK if len(bounds) == 1 else 1)
     waiting: deque[list[Locus]] = deque()  # The blocks whose results have yet to come.
