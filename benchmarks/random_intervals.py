@@ -1,9 +1,9 @@
 """Random fits of s and h, half of them sweeps that reach fixation, against brute force.
 
 At each closed end of an interval, the other parameter is scanned outward until ln L is 30 under its
-maximum, and the highest peaks are climbed. If none reaches the level, the whole range is scanned
-more finely. Scans of s at several h look for likely values outside the intervals. Exits with 1 if
-an end is more than 0.02 from its level, or such a value is found.
+maximum, and the highest peaks are climbed. If none reaches the level, a finer scan goes ten times
+as deep. Scans of s at several h look for likely values outside the intervals. Exits with 1 if an
+end is more than 0.02 from its level, or such a value is found.
 """
 
 import argparse
@@ -73,8 +73,8 @@ def brute_profile(fit, name, value, count=35, far=30):
         around = values[max(i - 1, 0)], values[min(i + 1, len(values) - 1)]
         options = {"xatol": np.ptp(around) / 500}
         found.append(optimize.minimize_scalar(depth, bounds=around, options=options).fun)
-    if min(found) > DROP + ALLOWED and far < np.inf:
-        return brute_profile(fit, name, value, 100, np.inf)
+    if min(found) > DROP + ALLOWED and far < 300:
+        return brute_profile(fit, name, value, 100, 300)
     return min(found)
 
 
