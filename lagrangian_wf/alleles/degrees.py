@@ -29,6 +29,7 @@ DEGREES = [round(12 * _STEP**k) for k in range(28)]
 # A distribution of width w has terms that fall as exp(-n^2 w). These are degrees times sqrt(w):
 _FOR_A_DENSITY, _AT_THE_LEAST = 3.0, 2.0
 _FOR_A_PLOT = 24  # With up to three alleles it costs no more than a lower degree.
+_FASTEST_FALL = 4
 _CHEAP = 1.5e-3  # Seconds to apply the generator. No more is spent for the sake of `pdf` alone.
 _LONG = 0.3  # Seconds. After so long a run, the errors must be falling fast enough to go on.
 
@@ -96,7 +97,10 @@ class Refinement:
         found = report(problem, places, fine, coarse)
         for i, place in enumerate(places.tolist()):
             self._differences[place].append(float(found.difference[i]))
-            error = _error(self._differences[place], problem.is_rough(coarse.degree))
+            has_inflow = not problem.closed[place, 1:].all() and problem.closed[place, 1:-1].any()
+            error = _error(
+                self._differences[place], problem.is_rough(coarse.degree), bool(has_inflow)
+            )
             self._errors[place] = np.fmin(error + found.further_error[i], np.inf)  # Not nan.
         has_settled = found.difference <= problem.tolerance
         if rougher and has_settled.any():
@@ -197,14 +201,17 @@ class Refinement:
         return self._problem.dynamics.alleles, degree, self._problem.points(degree)
 
 
-def _error(differences: list[float], is_rough: bool) -> float:
+def _error(differences: list[float], is_rough: bool, has_inflow: bool) -> float:
     """That of the last run, from the differences between successive ones.
 
     If they fall by a factor q, what is left is the last over q - 1. Under a rough velocity they
-    fall slowly and unevenly, and two runs can agree by chance.
+    fall slowly and unevenly, and two runs can agree by chance. So can the losses beside a face with
+    inflow, whose error turns round as it falls: a sudden fall is not believed there.
     """
     if is_rough:
         return 3 * max(differences[-3:]) if len(differences) >= 3 else math.inf
     *earlier, last = differences
+    if earlier and has_inflow:
+        last = max(last, earlier[-1] / _FASTEST_FALL)
     q = earlier[-1] / last if earlier and last else 1.0
     return last * min(max(2 / (q - 1), 1), 10) if q > 1 else 10 * last
