@@ -15,7 +15,7 @@ from lagrangian_wf import alleles
 
 SIZES = {  # Of the chains. Every start is on all their lattices, but for a rare allele.
     3: [[30, 40, 50, 60, 70, 80, 100], [80, 100, 120, 140, 170, 200, 240]],
-    4: [[10, 20, 30, 40, 50], [20, 30, 40, 50, 60, 70, 80]],
+    4: [[10, 20, 30, 40, 50], [10, 20, 30, 40, 50, 60], [20, 30, 40, 50, 60, 70, 80]],
 }
 
 
@@ -155,16 +155,16 @@ def trial(seed):
         columns = [*x, *(np.c_[ways] * chances), *inside, *(120 * x**3 * (1 - x) ** 7)]
         return np.array([column @ masses for column in columns])
 
-    ladders = SIZES[count]
-    if count == 4 and any(stage.is_smooth for stage in problem.stages):
-        ladders = [ladders[0], [10, 20, 30, 40, 50, 60]]  # Steps in time cost ten times as much.
-    for sizes in ladders:
+    is_costly = count == 4 and any(stage.is_smooth for stage in problem.stages)
+    for sizes in SIZES[count]:
         expected, chain_error = moran.extrapolated(problem.initial, problem.stages, measure, sizes)
-        if chain_error.max() < tolerance:
+        errors = np.abs(found - expected)
+        # One of the chains' estimates can be small by chance, so the largest stands for all.
+        is_outside = errors.max() > tolerance + 2 * chain_error.max()
+        is_decided = max(errors.max(), chain_error.max()) < tolerance
+        if is_decided or (is_costly and sizes[-1] >= 60 and not is_outside):
             break
-    errors, fault = np.abs(found - expected), ""
-    if errors.max() > tolerance + 2 * chain_error.max():  # One estimate can be small by chance.
-        fault = "outside the tolerance"
+    fault = "outside the tolerance" * bool(is_outside)
     if masses.min() < 0 or abs(masses.sum() - 1) > 1e-12 or masses[~is_closed].any():
         fault = f"the masses of the faces are {masses}"
     return Outcome(seconds, errors.max() / tolerance, chain_error.max() / tolerance, fault=fault)
