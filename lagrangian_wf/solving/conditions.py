@@ -64,11 +64,15 @@ def weighted_by(condition: Condition | None, problem: Problem) -> Problem:
     def weighted(d: Distribution, t: float) -> Distribution:
         d, rarity = condition.applied(d, t)
         if not rarity * UNRESOLVED <= problem.tolerance:
-            text = "at {time} the condition is too rare for this method; use {auto}"
-            raise ConvergenceError(Message(text, time=Time(t), auto=Name("method", "'auto'")))
+            raise too_rare(t)
         return d
 
     return attrs.evolve(problem, weighted=weighted)
+
+
+def too_rare(t: float) -> ConvergenceError:
+    text = "at {time} the condition is too rare for this method; use {auto}"
+    return ConvergenceError(Message(text, time=Time(t), auto=Name("method", "'auto'")))
 
 
 def rarities(problem: Problem, condition: Condition) -> Array:

@@ -10,17 +10,26 @@ from functools import cache, partial
 import attrs
 import numpy as np
 
+from lagrangian_wf._base import ConvergenceError
 from lagrangian_wf._messages import Name
 from lagrangian_wf._refinement import explained, first_answer
 from lagrangian_wf.results.distribution import Distribution
+from lagrangian_wf.results.solution import summaries_of
 from lagrangian_wf.solving.by_collocation import by_collocation
 from lagrangian_wf.solving.by_levels import by_levels
 from lagrangian_wf.solving.by_particles import by_particles
-from lagrangian_wf.solving.conditions import UNRESOLVED, Condition, rarities, restated, weighted_by
+from lagrangian_wf.solving.conditions import (
+    UNRESOLVED,
+    Condition,
+    rarities,
+    restated,
+    too_rare,
+    weighted_by,
+)
 from lagrangian_wf.solving.costs import collocation_seconds, narrow_times, particle_seconds
 from lagrangian_wf.solving.methods import Method, Particles, Spectral
 from lagrangian_wf.solving.particle_runs import Runs
-from lagrangian_wf.solving.problem import Answer, Problem, interleaved
+from lagrangian_wf.solving.problem import TIGHTEST, Answer, Problem, interleaved
 
 _LIKELY = 50  # A condition that magnifies no mass by more than this costs particles little.
 
@@ -61,7 +70,7 @@ def _engines(
     if method == "spectral" or _is_spectral(method):
         yield on_grids
     elif _is_default_scheme(method):
-        yield partial(by_particles, runs)
+        yield partial(_confirmed, problem, condition) if condition else partial(by_particles, runs)
     elif isinstance(method, Method):
 
         def second_opinion(tolerance: float) -> Answer:
@@ -93,6 +102,26 @@ def _shared(problem: Problem, condition: Condition, chosen: np.ndarray) -> Answe
     rare = condition.on_grids(problem.at(problem.times[~chosen]))
     likely = by_particles(Runs(weighted_by(condition, problem.at(problem.times[chosen]))))
     return interleaved(chosen, likely, rare)
+
+
+def _confirmed(problem: Problem, condition: Condition) -> Answer:
+    """Particles at all times. Where the condition is rare, grids must agree with them.
+
+    It may then lie in a tail that particles do not reach, so that two runs agree and are wrong.
+    """
+    answer = by_particles(Runs(weighted_by(condition, problem)))
+    if not (rare := np.flatnonzero(rarities(problem, condition) >= _LIKELY)).size:
+        return answer
+    part = problem.at(problem.times[rare])
+    try:
+        known = condition.on_grids(attrs.evolve(part, tolerance=max(part.tolerance / 10, TIGHTEST)))
+    except ConvergenceError:
+        return answer  # As under the names, where particles are the last resort.
+    found = summaries_of((answer.entries[i] for i in rare), part.margins)
+    apart = np.abs(found - summaries_of(known.entries, part.margins)).max(axis=1)
+    if apart.max() + min(known.error, problem.tolerance / 2) > problem.tolerance:
+        raise too_rare(float(part.times[apart.argmax()]))
+    return answer._replace(error=max(answer.error, float(apart.max())))
 
 
 # The built-in methods have a check of their own, which belongs to their own runs. A subclass that

@@ -201,6 +201,20 @@ def test_a_users_method_under_a_condition(size, given):
     assert_allclose(summary(found[0]), summary(exact[0]), rtol=0, atol=1e-2)
 
 
+def test_particles_refuse_a_fate_that_lies_beyond_their_reach():
+    """Given fixation, a harmful allele sweeps. Every particle is then still near 0."""
+    energy = DRIFT + lwf.Selection(lwf.Steps([0, 0.213], [-85.6, -68.6]))
+    with pytest.raises(lwf.ConvergenceError, match="too rare for this method"):
+        lwf.solve(energy, 0.5, [0.171], 0.01, lwf.Particles(), "fixed")
+
+
+def test_particles_answer_under_a_rare_condition_that_they_resolve():
+    solution = lwf.solve(DRIFT, 0.001, [0.5], 1e-3, lwf.Particles(), "present")
+    assert solution.stats["methods"] == ["particles"]
+    exact = 0.001 / (1 - lwf.neutral_series(0.001, [0.5]).lost[0])
+    assert solution.mean[0] == pytest.approx(exact, abs=1e-3)
+
+
 def test_particles_keep_a_condition_at_many_times():
     times = np.linspace(0.01, 0.5, 51)
     solution = lwf.solve(DRIFT, 0.3, times, 1e-4, lwf.Particles(), "segregating")
