@@ -133,12 +133,16 @@ def _steps(
     lengths = np.diff(times, prepend=0)
     base = float(lengths.min(initial=np.inf, where=lengths > lengths.max(initial=0) / 100))
 
+    transposes: dict[int, Array] = {}  # Intervals of one length share their matrix.
+
     def by_matrix(start: float, end: float) -> Callable[[Array], Array]:
         matrix, error = solver.transition(start, end)
-        if perturbed:
-            noise = _NOISE * (matrix.diagonal() != 1)  # The row of an end that absorbs is exact.
-            matrix = matrix + error + (np.diag(noise) if is_local else noise[:, None] / points)
-        return lambda functions: functions @ matrix.T
+        if (key := id(matrix)) not in transposes:
+            if perturbed:
+                noise = _NOISE * (matrix.diagonal() != 1)  # The row of an absorbing end is exact.
+                matrix = matrix + error + (np.diag(noise) if is_local else noise[:, None] / points)
+            transposes[key] = np.ascontiguousarray(matrix.T)
+        return lambda functions: functions @ transposes[key]
 
     def by_powers(start: float, end: float) -> Callable[[Array], Array]:
         def step(functions: Array) -> Array:
