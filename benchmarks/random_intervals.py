@@ -61,7 +61,11 @@ def scanned(depth, values, far=30):
 
 def depth_at(fit, name, value, at):
     other = {"s": "h", "h": "s"}[name]
-    return min(fit.log_likelihood - fit.log_likelihood_at(**{name: value, other: at}), 1e3)
+    try:
+        return min(fit.log_likelihood - fit.log_likelihood_at(**{name: value, other: at}), 1e3)
+    except lwf.ConvergenceError as error:  # Extreme forces, far from the data.
+        print(f"left out of a scan: {error}", flush=True)
+        return 1e3
 
 
 def brute_profile(fit, name, value, count=35, far=30):
