@@ -4,6 +4,7 @@ An engine answers or raises, and never calls another. A `Method` object is one e
 "particles" and "auto" are lists of engines, of which the first that answers counts.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -88,7 +89,7 @@ def _engines(
             if not chosen.all():
                 yield partial(_shared, problem, condition, chosen) if chosen.any() else on_grids
                 if rarity().max() * UNRESOLVED <= problem.tolerance:
-                    yield partial(by_particles, runs)
+                    yield partial(_last_resort, runs, is_rare=rarity().max() >= _LIKELY)
                 return
         elif method == "auto" and collocation_seconds(problem) < particle_seconds(problem):
             yield partial(by_collocation, problem, seconds=particle_seconds(problem))
@@ -116,12 +117,25 @@ def _confirmed(problem: Problem, condition: Condition) -> Answer:
     try:
         known = condition.on_grids(attrs.evolve(part, tolerance=max(part.tolerance / 10, TIGHTEST)))
     except ConvergenceError:
-        return answer  # As under the names, where particles are the last resort.
+        return _unconfirmed(answer)
     found = summaries_of((answer.entries[i] for i in rare), part.margins)
     apart = np.abs(found - summaries_of(known.entries, part.margins)).max(axis=1)
     if apart.max() + min(known.error, problem.tolerance / 2) > problem.tolerance:
         raise too_rare(float(part.times[apart.argmax()]))
     return answer._replace(error=max(answer.error, float(apart.max())))
+
+
+def _last_resort(runs: Runs, is_rare: bool) -> Answer:
+    return _unconfirmed(by_particles(runs)) if is_rare else by_particles(runs)
+
+
+def _unconfirmed(answer: Answer) -> Answer:
+    text = (
+        "the condition is rare, and no grid could confirm the answer of the particles, which leave "
+        f"out any history whose chance is under {UNRESOLVED:g}"
+    )
+    warnings.warn(text, stacklevel=2)
+    return answer
 
 
 # The built-in methods have a check of their own, which belongs to their own runs. A subclass that

@@ -97,6 +97,15 @@ def test_a_third_run_sees_through_a_chance_agreement(monkeypatch, shift):
     assert_allclose(found.sample_probabilities(30), exact, rtol=0, atol=tolerance)
 
 
+@pytest.mark.parametrize("start", [0.8955, 0.895865, 0.897, 0.9])
+def test_a_point_mass_is_right_when_the_density_peaks_beside_it(start):
+    """The series at the end then has no quadratic term, and a large cubic one."""
+    energy = DRIFT + lwf.Selection(lwf.Steps([0, 0.038189], [-90.588, 60.731]), h=0)
+    exact = lwf.solve(energy, start, [0.083243], method=lwf.Spectral())
+    found = lwf.solve(energy, start, [0.083243], 1e-3, lwf.Particles())
+    assert found.fixed == pytest.approx(exact.fixed, abs=5e-4)
+
+
 @pytest.mark.parametrize(("start", "rates"), [(3e-6, (0.19, 0)), (1 - 1.8e-6, (0, 0.168))])
 def test_the_tightest_tolerance_holds_beside_an_end_with_inflow(start, rates):
     """The fixation threshold leaves an error of its own size, which two runs must not share."""

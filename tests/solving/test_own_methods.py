@@ -215,6 +215,16 @@ def test_particles_answer_under_a_rare_condition_that_they_resolve():
     assert solution.mean[0] == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.parametrize("method", ["particles", lwf.Particles()], ids=repr)
+def test_a_rare_condition_that_no_grid_confirms_warns(monkeypatch, method):
+    def fail(*_):
+        raise lwf.ConvergenceError("no")
+
+    monkeypatch.setattr("lagrangian_wf.solving.presence.Presence.on_grids", fail)
+    with pytest.warns(UserWarning, match="no grid could confirm"):
+        lwf.solve(DRIFT, 0.001, [0.5], 1e-3, method, "present")
+
+
 def test_particles_keep_a_condition_at_many_times():
     times = np.linspace(0.01, 0.5, 51)
     solution = lwf.solve(DRIFT, 0.3, times, 1e-4, lwf.Particles(), "segregating")

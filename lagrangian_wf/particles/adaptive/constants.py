@@ -104,9 +104,9 @@ SPIKE_WIDTH = 1e-10
 SPIKE_CELLS = 120
 # The fit starts where slices are under this / N**(1/3) wide in ln x, which keeps it second order.
 FIT_FINENESS = 0.7
-# Its second and third points lie at these multiples of its first.
-FIT_POINTS = (1.7, 2.4)
-# It moves nearer the end while its first missing term is over this share of a slice.
-FIT_TRUNCATION = 0.1
+# Its further points lie at these multiples of its first. The last only checks it.
+FIT_POINTS = (1.7, 2.4, 3.1)
+# It moves nearer the end while one more term would change C by over this share of a slice.
+FIT_TRUNCATION = 0.025
 # A series is refused if it misses the first moment of the slices it replaces by over this share.
 FIT_MISFIT = 0.05

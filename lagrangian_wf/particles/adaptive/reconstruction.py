@@ -108,9 +108,9 @@ def _series(x: Array, m: Array, inner: Array, held: float, power: float) -> _End
     fine = outer[1:] - outer[:-1] < FIT_FINENESS * len(m) ** (-1 / 3) * outer[1:]
     first = int(fine.argmax()) + 1 if fine.any() else len(fine)
     while (fit := _fit(m, inner, held, power, first)) is not None and first > _NEAREST:
-        # But a steep tail needs a near fit. The term left out is about D^2 / B.
-        _, b, d = np.abs(fit)
-        if d * min(d / (b + 1e-300), 1) < FIT_TRUNCATION * m[first]:
+        # But a steep tail needs a near fit. One more term shows how far C is off.
+        longer = _fit(m, inner, held, power, first, terms=4)
+        if longer is not None and abs(longer[0] - fit[0]) < FIT_TRUNCATION * m[first]:
             break
         first = max(2 * first // 3, _NEAREST)
     if fit is None:
@@ -131,12 +131,15 @@ def _series(x: Array, m: Array, inner: Array, held: float, power: float) -> _End
     return _End(first + 1, edge * grid[:-1], masses, edge * moments / (masses + 1e-300), rest)
 
 
-def _fit(m: Array, inner: Array, held: float, power: float, first: int) -> Array | None:
-    """(C, B, D), with x in units of the edge `first`, through it and two edges further in."""
-    second, third = inner.searchsorted([share * inner[first] for share in FIT_POINTS])
-    at = np.array([first, second, max(third, second + 1)])
+def _fit(
+    m: Array, inner: Array, held: float, power: float, first: int, terms: int = 3
+) -> Array | None:
+    """(C, B, D, ...), with x in units of the edge `first`, through it and edges further in."""
+    at = [first]
+    for edge in inner.searchsorted(inner[first] * np.array(FIT_POINTS[: terms - 1])).tolist():
+        at.append(max(edge, at[-1] + 1))
     if at[-1] >= len(inner) or inner[first] <= 0:
         return None
     r = inner[at] / inner[first]
     below = held + m[: at[-1] + 1].cumsum()[at]
-    return np.linalg.solve(r[:, None] ** np.arange(3), below * r**-power)
+    return np.linalg.solve(r[:, None] ** np.arange(terms), below * r**-power)
