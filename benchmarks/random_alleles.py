@@ -1,7 +1,11 @@
 """Solve seeded random models of three and four alleles, and compare with Moran chains.
 
-Exits with 1 on any error beyond the tolerance, or if more than 1 in 30 solves raises, or if the
-chains are too rough to judge more than 1 in 10. tests/random_simplex.py draws the models.
+A model passes if its distance from the chains and their own error add up to at most the tolerance.
+Until then the chains are made finer. It is wrong if, at the finest, some quantity is further from
+them than the tolerance and that quantity's own error. Otherwise it counts as not compared.
+
+Exits with 1 if a model is wrong, if more than 1 in 30 raises, or if more than 1 in 20 is not
+compared. tests/random_simplex.py draws the models.
 """
 
 import argparse
@@ -23,18 +27,18 @@ def main():
     with ProcessPoolExecutor(options.workers) as pool:
         for seed, outcome in zip(seeds, pool.map(random_simplex.trial, seeds), strict=True):
             outcomes.append(outcome)
-            if options.verbose or outcome.raised or outcome.fault:
+            if options.verbose or outcome.fault or not outcome.is_within:
                 print(f"seed {seed}: {outcome}", flush=True)
 
     raised, wrong = sum(bool(o.raised) for o in outcomes), sum(bool(o.fault) for o in outcomes)
-    errors = [o.error for o in outcomes if not o.raised and o.chain_error <= 1]
-    rough, seconds = len(outcomes) - raised - len(errors), [o.seconds for o in outcomes]
-    header = ["Models", "Wrong", "Raised", "Chains rougher than the tolerance"]
-    header += ["Error / tolerance in the others: median, largest", "Seconds: median, largest"]
-    row = [str(len(outcomes)), str(wrong), str(raised), str(rough)]
-    row += [f"{np.median(values):.1g}, {max(values):.2g}" for values in (errors, seconds)]
+    errors = [o.error for o in outcomes if o.is_within and not o.fault]
+    undecided, seconds = len(outcomes) - raised - wrong - len(errors), [o.seconds for o in outcomes]
+    header = ["Models", "Passed", "Wrong", "Raised", "Not compared"]
+    header += ["Error / tolerance if passed: median, largest", "Seconds: median, largest"]
+    row = [str(count) for count in (len(outcomes), len(errors), wrong, raised, undecided)]
+    row += [f"{np.median(values):.1g}, {max(values):.2g}" for values in (errors or [0], seconds)]
     print(table(header, [row]))
-    return int(wrong > 0 or raised > len(seeds) / 30 or rough > len(seeds) / 10)
+    return int(wrong > 0 or raised > len(seeds) / 30 or undecided > len(seeds) / 20)
 
 
 if __name__ == "__main__":

@@ -127,15 +127,34 @@ def _by_steps(matrices, masses, start, end):
 
 def extrapolated(initial, stages, measure, sizes):
     """The limit of `measure(x, masses)` for chains of these sizes, and an estimate of its error."""
-    values = []
-    for copies in sizes:
-        chain = Chain(len(initial), copies)
-        masses = chain.start(initial)
-        for stage in stages:
-            masses = chain.advance(masses, stage)
-        values.append(measure(chain.x, masses))
+    return limit(sizes, [measured(initial, stages, measure, copies) for copies in sizes])
+
+
+def measured(initial, stages, measure, copies):
+    chain = Chain(len(initial), copies)
+    masses = chain.start(initial)
+    for stage in stages:
+        masses = chain.advance(masses, stage)
+    return measure(chain.x, masses)
+
+
+def limit(sizes, values):
+    """That of the values as the size grows, and how much it changes without the first size."""
     h = sizes[0] / np.array(sizes)
     best, rougher = (
         np.linalg.solve(np.vander(h[skip:], increasing=True), values[skip:])[0] for skip in (0, 1)
     )
     return best, np.abs(best - rougher)
+
+
+def work(alleles, stages, copies):
+    """About how many multiplications a chain takes."""
+    products = 50.0  # Of a matrix and the masses. Making the matrix costs about as many.
+    for stage in stages:
+        sizes = np.array([stage.size(t) for t in np.linspace(0, stage.duration, 20)])
+        events = copies**2 * stage.duration * np.mean(1 / sizes)
+        if stage.is_smooth:
+            products += (1 + len(stage.forces)) * max(3 * events, 300)
+        else:
+            products += math.sqrt(60 * events * (1 + len(stage.jumps)))
+    return products * alleles**2 * math.comb(copies + alleles - 1, copies)

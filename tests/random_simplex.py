@@ -14,9 +14,11 @@ import lagrangian_wf as lwf
 from lagrangian_wf import alleles
 
 SIZES = {  # Of the chains. Every start is on all their lattices, but for a rare allele.
-    3: [[30, 40, 50, 60, 70, 80, 100], [80, 100, 120, 140, 170, 200, 240]],
-    4: [[10, 20, 30, 40, 50], [10, 20, 30, 40, 50, 60], [20, 30, 40, 50, 60, 70, 80]],
+    3: [30, 40, 50, 60, 70, 80, 100, 120, 140, 170, 200, 240, 290, 350, 420, 500],
+    4: [10, 20, 30, 40, 50, 60, 70, 80, 100, 120, 140],
 }
+FEWEST, MOST = 5, 11  # Chains in one extrapolation.
+MAX_WORK = 6e9  # Multiplications for one chain: several seconds.
 
 
 class Problem(NamedTuple):
@@ -33,6 +35,8 @@ class Outcome(NamedTuple):
     """The largest, in units of the tolerance."""
     chain_error: float = 0.0
     """The same for the chain's own estimate of its error."""
+    is_within: bool = False
+    """Whether the two add up to at most 1. If not, and with no fault, it was not compared."""
     raised: str = ""
     fault: str = ""
 
@@ -118,7 +122,8 @@ def _random_model(rng, count, strongest, corner):
         signs = (rho := 10 ** rng.uniform(-1, 1.7)) * np.array([[-1], [1], [1], [-1]])
         factor = schedule(0.2, 2)
         add(alleles.Recombination, rho, lambda x: signs * (x[0] * x[3] - x[1] * x[2]), factor, True)
-    stage = moran.Stage(duration, tuple(forces), size, tuple(jumps), change == "smooth")
+    is_smooth = not all(isinstance(f, lwf.Steps) for f in [size, *(f.strength for f in forces)])
+    stage = moran.Stage(duration, tuple(forces), size, tuple(jumps), is_smooth)
     return sum(terms), stage
 
 
@@ -155,19 +160,39 @@ def trial(seed):
         columns = [*x, *(np.c_[ways] * chances), *inside, *(120 * x**3 * (1 - x) ** 7)]
         return np.array([column @ masses for column in columns])
 
-    is_costly = count == 4 and any(stage.is_smooth for stage in problem.stages)
-    for sizes in SIZES[count]:
-        expected, chain_error = moran.extrapolated(problem.initial, problem.stages, measure, sizes)
-        errors = np.abs(found - expected)
-        # One of the chains' estimates can be small by chance, so the largest stands for all.
-        is_outside = errors.max() > tolerance + 2 * chain_error.max()
-        is_decided = max(errors.max(), chain_error.max()) < tolerance
-        if is_decided or (is_costly and sizes[-1] >= 60 and not is_outside):
-            break
-    fault = "outside the tolerance" * bool(is_outside)
+    outcome = compare(found, tolerance, _ever_finer(problem, measure))._replace(seconds=seconds)
     if masses.min() < 0 or abs(masses.sum() - 1) > 1e-12 or masses[~is_closed].any():
-        fault = f"the masses of the faces are {masses}"
-    return Outcome(seconds, errors.max() / tolerance, chain_error.max() / tolerance, fault=fault)
+        return outcome._replace(fault=f"the masses of the faces are {masses}")
+    return outcome
+
+
+def compare(found, tolerance, references):
+    """Go through ever finer values, each with its errors, until one shows `found` to be right."""
+    for expected, chain_errors in references:
+        errors = np.abs(found - expected)
+        outcome = Outcome(0.0, errors.max() / tolerance, chain_errors.max() / tolerance)
+        if outcome.error + outcome.chain_error <= 1:
+            return outcome._replace(is_within=True)
+    is_outside = not (errors <= tolerance + chain_errors).all()
+    return outcome._replace(fault="outside the tolerance" * is_outside)
+
+
+def _ever_finer(problem, measure):
+    """Extrapolations that each add a larger chain, while that costs at most `MAX_WORK`.
+
+    The error of each is its change without its smallest chain or without its largest, whichever is
+    more. The first alone is several times too small for a loss that has had little time.
+    """
+    count, sizes, values = len(problem.initial), [], []
+    for copies in SIZES[count]:
+        if len(sizes) >= FEWEST and moran.work(count, problem.stages, copies) > MAX_WORK:
+            return
+        sizes.append(copies)
+        values.append(moran.measured(problem.initial, problem.stages, measure, copies))
+        if len(sizes) >= FEWEST:
+            best, errors = moran.limit(sizes[-MOST:], values[-MOST:])
+            before, _ = moran.limit(sizes[-MOST:-1], values[-MOST:-1])
+            yield best, np.maximum(errors, np.abs(best - before))
 
 
 def _is_closed(face, stage):

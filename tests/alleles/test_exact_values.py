@@ -120,4 +120,19 @@ def test_large_samples():
 def test_a_random_model_against_the_moran_chain(seed):
     outcome = random_simplex.trial(seed)
     assert (outcome.raised, outcome.fault) == ("", "")
-    assert outcome.chain_error < 1
+    assert outcome.is_within
+
+
+@pytest.mark.parametrize(
+    ("errors", "chain_errors", "is_within", "is_wrong"),
+    [
+        ([0.5, 0], [0.1, 0.4], True, False),
+        ([0.9, 0], [0.3, 0], False, False),
+        ([0, 0], [0, 40], False, False),
+        ([1.5, 0], [0.1, 40], False, True),
+        ([np.nan, 0], [0, 0], False, True),
+    ],
+)
+def test_rough_chains_pass_no_model(errors, chain_errors, is_within, is_wrong):
+    outcome = random_simplex.compare(np.array(errors), 1, [(np.zeros(2), np.array(chain_errors))])
+    assert (outcome.is_within, bool(outcome.fault)) == (is_within, is_wrong)
