@@ -3,13 +3,15 @@
 At each closed end of an interval, the other parameter is scanned outward until ln L is 30 under its
 maximum, and the highest peaks are climbed. If none reaches the level, a finer scan goes ten times
 as deep. Scans of s at several h look for likely values outside the intervals. Exits with 1 if an
-end is more than 0.02 from its level, or such a value is found.
+end is more than 0.02 from its level, if such a value is found, if no end is closed, or if ln L
+cannot be computed at over 1% of the points scanned.
 """
 
 import argparse
 import sys
 import time
 import warnings
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -20,6 +22,7 @@ from timing import publish, table
 import lagrangian_wf as lwf
 
 DROP, ALLOWED = stats.chi2.ppf(0.95, 1) / 2, 0.02
+POINTS = Counter()
 
 
 def random_fit(seed):
@@ -61,10 +64,12 @@ def scanned(depth, values, far=30):
 
 def depth_at(fit, name, value, at):
     other = {"s": "h", "h": "s"}[name]
+    POINTS["scanned"] += 1
     try:
         return min(fit.log_likelihood - fit.log_likelihood_at(**{name: value, other: at}), 1e3)
     except lwf.ConvergenceError as error:  # Extreme forces, far from the data.
         print(f"left out of a scan: {error}", flush=True)
+        POINTS["left out"] += 1
         return 1e3
 
 
@@ -114,12 +119,16 @@ def main():
     wrong = int(np.sum(np.array(gaps + outside) > ALLOWED))
     figures = [
         ("Fits, and those whose last sample is fixed", f"{len(seconds)}, {fixed}"),
-        ("Closed ends, and the farthest from its level", f"{len(gaps)}, {max(gaps):.4f}"),
+        (
+            "Closed ends, and the farthest from its level",
+            f"{len(gaps)}, {max(gaps, default=np.nan):.4f}",
+        ),
         ("Wrong ends, or likely values left out", str(wrong)),
+        ("Points scanned, and those left out", f"{POINTS['scanned']}, {POINTS['left out']}"),
         ("Seconds: the median, and the most", f"{np.median(seconds):.1f}, {max(seconds):.1f}"),
     ]
     publish("random_intervals", table(["Fits of s and h", "Measured"], figures))
-    return int(wrong > 0)
+    return int(wrong > 0 or not gaps or POINTS["left out"] > POINTS["scanned"] / 100)
 
 
 if __name__ == "__main__":
