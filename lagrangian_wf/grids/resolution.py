@@ -104,6 +104,18 @@ class CoefficientSamples:
         digits = max(-math.log(min(tolerance, 1e-3)), 2 * math.log1p(rates @ self.durations))
         return math.sqrt(digits / narrowest)
 
+    def stretching_cost(self, layer: float) -> float:
+        """How many times a plain grid's points one with this `layer` needs at unstable equilibria.
+
+        Paths part at such a frequency, as under underdominance. That makes a layer between the
+        ends, where a stretched grid has the fewest nodes.
+        """
+        inside, grid = self.velocities[:, 1:-1], grid_of(2, layer)
+        times, places = np.nonzero((inside[:, :-1] < 0) & (inside[:, 1:] >= 0))
+        x, rates = PROBES[places + 1], self.slopes[times, places + 1] / self.slopes.max()
+        xi = grid.coordinate(x)
+        return (grid.stretch(x) * np.sqrt(rates * xi * (1 - xi) / (x * (1 - x)))).max(initial=0)
+
     def narrowest_distribution(self, width: float, outputs: Array) -> float:
         """About the least 1 / S of a distribution at the outputs, if it starts with this one.
 

@@ -38,8 +38,9 @@ class Costs:
         return self._matrices(points, series) < self._limit
 
     def matrices_pay(self, points: int, series: int) -> bool:
-        """Whether so many series also take less on it than each on its window."""
-        return self._matrices(points, series) < min(series * self.windows, self._limit)
+        """Whether so many series also take less on it than each does alone."""
+        alone = min(self.windows, self.differences / 4)  # Likely data need a quarter of the points.
+        return self._matrices(points, series) < min(series * alone, self._limit)
 
     def could_pay(self, series: int) -> bool:
         """The same, for the fewest points that could hold the chance of a typical sample."""

@@ -213,18 +213,23 @@ class Model:
                 levels = moving_solvers(backward.samples(i), start, self.forces, Budget(seconds))
                 yield found.alone(i, map(partial(log_chance, start=start), levels), 1, 0.1)
 
+        def by_differences(seconds: float) -> Iterator[Runs]:
+            for i in found.pending():
+                finer = local_solvers(self.coefficients, self.fewest, tolerance, Budget(seconds))
+                # Differences of order 12 gain a factor of over 30 from one grid to the next.
+                yield found.alone(i, map(partial(backward.by_differences, which=i), finer), 3, 0)
+
         if costs.could_pay(len(found.pending())):
             yield from by_collocation(costs.matrices_pay)
         if len(found.pending()) > FEW and is_smooth and self.coefficients.energy.is_stepwise():
             local = (local_grid_of(points) for points in _LOCAL_POINTS if points > self.fewest)
             solvers = self._solvers_on(local, tolerance)
             yield found.together(found.pending(), solvers, backward.by_matrices, costs.matrices_pay)
+        if costs.differences < costs.windows:
+            yield from by_differences(min(costs.differences, self.seconds))
         yield from by_windows(min(5 * costs.differences, self.seconds))
         yield from by_collocation(costs.is_affordable)
-        for i in found.pending():
-            finer = local_solvers(self.coefficients, self.fewest, tolerance, Budget(self.seconds))
-            # Differences of order 12 gain a factor of over 30 from one grid to the next.
-            yield found.alone(i, map(partial(backward.by_differences, which=i), finer), 3, 0)
+        yield from by_differences(self.seconds)
         if 5 * costs.differences < self.seconds:
             yield from by_windows(self.seconds)
 
@@ -256,14 +261,13 @@ class Model:
         """Plain grids; and where the forces are strong, first some that are drawn to the ends."""
         is_long = np.abs(self.coefficients.slopes).max(axis=1) @ self.coefficients.durations > 30
         layer, families = layer_for(self.fewest), []
-        kinds = [(-6 * math.log(layer), layer, _POINTS[-1])] * (
-            self.fewest > (64 if is_long or self.data.shared_start else 200)
-        )
-        for fewest, width, most in [*kinds, (self.fewest, math.inf, _POINTS[-1])]:
+        kinds = [(self.fewest, math.inf)]
+        if self.fewest > (64 if is_long or self.data.shared_start else 200):
+            between = self.fewest * self.coefficients.stretching_cost(layer)
+            kinds.insert(0, (max(-6 * math.log(layer), between), layer))
+        for fewest, width in kinds:
             with suppress(ConvergenceError):
-                families.append(
-                    self.coefficients.grids(fewest, _MISFIT, width, most=most, sizes=_POINTS)
-                )
+                families.append(self.coefficients.grids(fewest, _MISFIT, width, sizes=_POINTS))
         return families
 
     def _solvers_on(self, grids: Iterable[Grid], tolerance: float) -> Iterator[Collocation]:

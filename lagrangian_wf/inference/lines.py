@@ -102,6 +102,8 @@ class Line:
                 continue
             if not self.points[j].is_sure and y[j] == -math.inf:
                 continue  # Each failure takes long.
+            if 0 <= (k := j + side) < len(x) and y[i] - min(y[j], y[k]) < allowed:
+                continue  # A plateau, however steep the cliff on its other side.
             if 0 <= (k := i - side) < len(x) and y[k] > -math.inf:
                 gains[j] = (y[i] - y[k]) * (x[j] - x[i]) / (x[i] - x[k])
             elif 0 <= (k := j + side) < len(x) and y[j] > -math.inf:  # Point i is on a bound.

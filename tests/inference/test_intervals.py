@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import lagrangian_wf as lwf
+from lagrangian_wf.inference.lines import Line, Point
+from lagrangian_wf.inference.parameters import Parameter
 
 pytestmark = pytest.mark.filterwarnings("ignore:the diffusion is a poor model")
 SWEEPS = {
@@ -46,3 +48,14 @@ def test_an_end_at_which_ln_l_jumps_is_reported():
         fit = lwf.fit(series, population, {"a": (1, 10)})
     assert fit.interval("a")[1] == pytest.approx(3, abs=1e-3)
     assert any("ln L jumps at an end of the interval of a" in str(w.message) for w in caught)
+
+
+def test_a_plateau_beside_a_cliff_is_not_searched_for_a_peak():
+    """As where all later samples are fixed. Each of its points may take a tenth of a second."""
+    line = Line(
+        Parameter("a", -1, 1, 0, unit=1), lambda a, _: Point((a,), 9 * min(a, 0) - 1e-9 * a)
+    )
+    line.walk([0.0], lambda: -15)
+    walked = len(line.points)
+    assert line.peaks(1e-4)[0].height == 0
+    assert len(line.points) == walked

@@ -168,3 +168,14 @@ def test_bad_input_is_refused(changes, error, message):
         lwf.log_likelihood(
             **{"series": lwf.TimeSeries([0], [1], 2), "population": NEUTRAL} | changes
         )
+
+
+@pytest.mark.parametrize("h", [-2.50249, -2.6])
+def test_the_fate_of_an_allele_beside_an_unstable_equilibrium(h):
+    """Grids that miss the layer there swing about the answer, and at the first h two agree."""
+    size, s, initial = 2308, 0.066, 0.4387
+    # Fixation is long over, and has the chance of a normal distribution's tail.
+    middle, spread = h / (2 * h - 1), (8 * size * s * (1 - 2 * h)) ** -0.5
+    population = lwf.Population(size=size, s=s, h=h)
+    value = lwf.log_likelihood(lwf.TimeSeries([775], [33], 33), population, initial)
+    assert value == pytest.approx(stats.norm.logcdf(initial, middle, spread), abs=1e-4)
