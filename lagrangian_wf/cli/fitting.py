@@ -27,7 +27,7 @@ from lagrangian_wf.cli.output import (
 from lagrangian_wf.genetics.settings import population_from
 from lagrangian_wf.inference.diagnostics import FEWEST_LOCI, about_one_region
 from lagrangian_wf.inference.likelihood import Likelihood, starting_distribution
-from lagrangian_wf.inference.loci import frequency_and_copies
+from lagrangian_wf.inference.loci import frequency_and_copies, totals
 from lagrangian_wf.inference.null import TooFewLociError, fitted_null
 from lagrangian_wf.inference.parameters import family_of
 from lagrangian_wf.inference.reports import about_founders
@@ -135,7 +135,7 @@ def _null(
 
 def _warn_of_founders(loci: Iterable[Locus], initial: Any, shared_start: bool) -> None:
     """Each row has this warning too, but it is about the flags and should come first."""
-    first = next((locus.series for locus in loci if not locus.error), ())
+    first = next((locus.series for locus in loci if totals(locus.series)[1]), ())
     if warning := about_founders(first, Likelihood([first], initial, shared_start)):
         warnings.warn(UserWarning(warning), stacklevel=1)
 

@@ -40,7 +40,7 @@ _POINTS = (32, 48, 64, 100, 160, 256, 400)
 _LOCAL_POINTS = (80, 112, 160, 208, 288, 384, 528)  # Few enough for whole matrices.
 MARGIN = 10  # Two grids must agree this much closer than the tolerance, as they may by chance.
 _UNIFORM = Distribution.from_histogram([0, 1], [1])
-_row_of = lru_cache(maxsize=64)(Grid.row_of)
+row_of = lru_cache(maxsize=64)(Grid.row_of)
 
 
 class Checked(NamedTuple):
@@ -104,11 +104,14 @@ class Likelihood:
         return seen[0] != seen[1]
 
     def is_no_evidence(self) -> np.ndarray:
-        """For each locus, whether it shows one allele, which an unknown start alone explains."""
-        return self.shows_one_allele() & (self.point is None)
+        """For each locus, whether its start alone explains it, whatever the population.
+
+        That is so of one allele from an unknown start, and of no sample after generation 0.
+        """
+        return (self.shows_one_allele() & (self.point is None)) | (self.spans() == 0)
 
     def first_row(self, grid: Grid) -> Array:
-        return _row_of(grid, self.start)
+        return row_of(grid, self.start)
 
     @cached_property
     def point(self) -> Array | None:

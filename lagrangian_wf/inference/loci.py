@@ -132,8 +132,10 @@ def _compress(loci: Any, selectors: Iterator[bool]) -> Iterator[Locus]:
 
 def _copy(series: TimeSeries) -> TimeSeries:
     """A reader's arrays are views, each of which would keep a whole block of its file alive."""
+    copy: TimeSeries
     if isinstance(series, GenotypeSeries):
-        return GenotypeSeries.of(series.generations, series.likelihoods.copy(), series.error)
-    return TimeSeries._unchecked(
-        series.generations, series.counts.copy(), series.sizes.copy(), series.pool, series.error
-    )
+        copy = GenotypeSeries.of(series.generations, series.likelihoods.copy(), series.error)
+    else:
+        arrays = series.generations, series.counts.copy(), series.sizes.copy()
+        copy = TimeSeries._unchecked(*arrays, series.pool, series.error)
+    return copy._labelled(series._replicate)

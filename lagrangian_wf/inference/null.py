@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import attrs
@@ -28,7 +29,9 @@ from lagrangian_wf.results.fitting import Initial, from_density
 
 _MOST_LOCI = 10_000  # They give N to some 5%, which moves no p-value by much.
 _MOST_SAMPLES = 2_000_000  # Of those loci together, which keeps the fit to some 200 MB.
+_MOST_COPIES = 5000  # In one sample. The grids may not resolve twice as many.
 _MANY_OUTLIERS = 0.02
+_MANY_LEFT_OUT = 0.05  # A filter that the loci only seem to have leaves out about 1%.
 _COMMON = 0.05  # A minor allele frequency that wrong calls do not reach.
 _APART = 1.1  # Sizes within this factor give much the same p-values.
 
@@ -42,9 +45,10 @@ def fit_null(
     """The null model of a scan: the size and the start under which all the loci are most likely.
 
     The frequencies in generation 0 follow a Beta distribution. The fit allows for the sites that a
-    file leaves out, and for counts that are all of the minor allele. If rare alleles make the size
-    too large for the common ones, as wrong calls do, it warns and leaves them out of the fit. It
-    reads the loci once, and keeps a random 10,000. They should be from all over a genome.
+    file leaves out, by all their samples or by those of generation 0, and for counts that are all
+    of the minor allele. If rare alleles make the size too large for the common ones, as wrong calls
+    do, it warns and leaves them out of the fit. It reads the loci once, and keeps a random 10,000.
+    They should be from all over a genome.
 
     Parameters
     ----------
@@ -102,9 +106,10 @@ def fitted_null(
             "from all over the genome, or else scan these with a known {size} and no fitted start"
         )
         raise TooFewLociError(Message(text, fewest=FEWEST_LOCI, found=len(sample)))
+    sample = _without_deep_samples(sample)
     text = (
-        "the null cannot be fitted: {reason}. Thin any samples of over 3,000 copies, or give their "
-        "{pool}; or else scan with a known {size}"
+        "the null cannot be fitted: {reason}. Thin any samples of thousands of copies, or give "
+        "their {pool}; or else scan with a known {size}"
     )
     first = family.population(parameter.start for parameter in family.parameters)
     likelihood = partial(
@@ -115,6 +120,20 @@ def fitted_null(
         if null.estimates and _has_rare_and_common(sample):
             return _checked_by_common_alleles(null, family, likelihood(least_frequency=_COMMON))
         return null
+
+
+def _without_deep_samples(sample: list[Locus]) -> list[Locus]:
+    """A few loci may have them, as collapsed repeats do, and the null does without those."""
+    largest = [max(min(s.sizes.max(), s.pool or np.inf) for s in each.series) for each in sample]
+    kept = list(compress(sample, np.less_equal(largest, _MOST_COPIES)))
+    if len(kept) < max(FEWEST_LOCI, len(sample) / 2):
+        text = (
+            "a null takes samples of up to {most:,} gene copies, but these reach {found:,.0f}; "
+            "if they are reads, give the copies in each {pool}; or else thin them at random, or "
+            "scan with a known {size} and no fitted start"
+        )
+        raise ValueError(Message(text, most=_MOST_COPIES, found=max(largest)))
+    return kept
 
 
 def _checked_by_common_alleles(null: "Null", family: Family, likelihood: NullLikelihood) -> "Null":
@@ -164,7 +183,8 @@ class Null:
         self.shapes = None if given else (float(best.values[0]), float(best.values[1]))
         self.initial = given or _beta(best.values[0], best.values[1], self._likelihood.is_folded)
         caveat = caveats.about_likelihood(self.population, data.until)
-        self.warnings += filter(None, [_about_misfit(loci, data, best.outliers), caveat])
+        choice = _about_choice(likelihood.share_left_out_by_founders(self.population, best))
+        self.warnings += filter(None, [_about_misfit(loci, data, best.outliers), choice, caveat])
 
     @one_blas_thread
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
@@ -182,8 +202,8 @@ class Null:
 
     def __repr__(self) -> str:
         lines = [f"Null, fitted to {self.loci:,} loci"]
-        if (found := self._likelihood.filter).is_in_effect:
-            lines[0] += f" with a minor allele frequency of at least {found.frequency:.2g}"
+        if least := self._likelihood.filter.frequency:
+            lines[0] += f" with a minor allele frequency of at least {least:.2g}"
         for name, value in self.estimates.items():
             low, high = self.interval(name)
             lines.append(f"{name} {value:.0f} (95% interval {low:.0f} to {high:.0f})")
@@ -239,6 +259,16 @@ def _about_misfit(
             "selected, check the model, and the samples' times and replicates"
         )
     return None
+
+
+def _about_choice(share_left_out: float) -> str | None:
+    if share_left_out < _MANY_LEFT_OUT:
+        return None
+    return (
+        "the sites seem chosen for showing both alleles in generation 0, which left out "
+        f"{share_left_out:.0%} of them; the null allows for that, but the alleles that are rarest "
+        "over all the samples are then those that fell, so distrust their p-values"
+    )
 
 
 def _family(population: Population, free: Free) -> Family:

@@ -25,7 +25,7 @@ from lagrangian_wf.inference.ascertainment import (
     with_one_allele,
 )
 from lagrangian_wf.inference.diagnostics import is_folded
-from lagrangian_wf.inference.likelihood import AtStart, Likelihood
+from lagrangian_wf.inference.likelihood import AtStart, Likelihood, row_of
 from lagrangian_wf.inference.series import TimeSeries
 from lagrangian_wf.results.distribution import Distribution
 
@@ -75,7 +75,7 @@ class NullLikelihood:
         least_frequency: float = 0.0,
     ) -> None:
         self.is_folded = given is None and is_folded(loci)
-        self.filter = FrequencyFilter(loci, least_frequency)
+        self.filter = FrequencyFilter(loci, shared_start, least_frequency)
         loci = list(compress(loci, self.filter.passes))
         as_outliers = _as_outliers(Likelihood(loci, "uniform", shared_start), population)
         is_used = as_outliers > -np.inf
@@ -83,7 +83,7 @@ class NullLikelihood:
         self.loci, self.given = len(loci), given
         self._if_one_allele: Array | None = None
         if self.filter.is_in_effect:
-            self._kinds, left_out = self.filter.representative[self.filter.passes][is_used], []
+            self._kinds, left_out = self.filter.representative[is_used], []
         else:  # For each set of sample sizes, the two sites that a file would leave out.
             firsts, self._kinds = distinct_sizes(loci)
             left_out = [[with_one_allele(s, a) for s in loci[i]] for a in (0, 1) for i in firsts]
@@ -106,6 +106,25 @@ class NullLikelihood:
         if best.log_likelihood > floor:  # The next population will be much like this one.
             self._guess, self._points = best.values, best.points
         return best
+
+    def share_left_out_by_founders(self, population: Population, best: Best) -> float:
+        """Roughly, of the sites that would be in the file but for their samples of generation 0."""
+        if not self.filter.founders_frequency:
+            return 0.0
+        model = self.data.under(population)
+        solver = next(next(model.at_start(1e-4, best.points))).solver
+        row = self._start_on(solver.grid, best.values)
+        kept, otherwise = (
+            1 - self.filter.chances_left_out(solver, model.unit, by_founders)(row)
+            for by_founders in (True, False)
+        )
+        return float(1 - kept.sum() / otherwise.sum())
+
+    def _start_on(self, grid: Grid, values: Array) -> Array:
+        if self.given is not None:
+            return row_of(grid, self.given)
+        row = _beta_row(grid, *values[:2])
+        return (row + row[::-1]) / 2 if self.is_folded else row
 
     def _compared(self, grids: Iterable[_OnGrid], floor: float) -> Iterator[tuple[Best, float]]:
         for coarse, fine in pairwise(grids):
@@ -134,16 +153,13 @@ class NullLikelihood:
 
     def _on_grid(self, unit: float, at_start: AtStart) -> _OnGrid:
         solver, functions, log_scales = at_start
-        given = None if self.given is None else solver.grid.row_of(self.given)
         filtered_out = None
         if self.filter.is_in_effect:
-            filtered_out = self.filter.chances_left_out(solver, unit, self.data.shared_start)
+            filtered_out = self.filter.chances_left_out(solver, unit)
 
         @np.errstate(all="ignore")
         def log_likelihoods(values: Array) -> Array:
-            row = _beta_row(solver.grid, *values[:2]) if given is None else given
-            if self.is_folded:
-                row = (row + row[::-1]) / 2
+            row = self._start_on(solver.grid, values)
             logs = np.bincount(self._owners, np.log(functions @ row) + log_scales)
             logs = np.fmax(logs, -np.inf)  # A chance may be under round-off, and negative.
             own, of_one_allele = logs[: self.loci], logs[self.loci :].reshape(2, -1)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from lagrangian_wf._base import show
 from lagrangian_wf._messages import Message, Name
 from lagrangian_wf.genetics.population import Population
 from lagrangian_wf.inference.likelihood import Likelihood
@@ -40,17 +41,18 @@ def about_founders(replicates: Sequence[TimeSeries], data: Likelihood) -> Messag
         for number, series in enumerate(replicates, 1):
             sampled = series.generations[series.sizes > 0].tolist()
             if sampled and min(sampled) > 0:
-                return _starts_apart(number, len(replicates))
+                return _starts_apart(series._replicate, number, len(replicates))
     return None
 
 
 @cache  # A scan may say it of every locus.
-def _starts_apart(number: int, total: int) -> Message:
+def _starts_apart(label: str | None, number: int, total: int) -> Message:
+    which = f"{number} of {total}, in the order given," if label is None else show(label)
     text = (
-        "replicate {number} of {total}, in the order given, has no sample in generation 0, and "
-        "starts apart from the others; if one population founded them all, give {shared_start}"
+        "replicate {which} has no sample in generation 0, and starts apart from the others; if one "
+        "population founded them all, give {shared_start}"
     )
-    return Message(text, number=number, total=total, shared_start=Name("shared_start", True))
+    return Message(text, which=which, shared_start=Name("shared_start", True))
 
 
 def joined(warnings: Iterable[str | None]) -> str:

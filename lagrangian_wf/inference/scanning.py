@@ -122,7 +122,7 @@ class _Packed(list[Sequence[TimeSeries]]):
         flat = [series for locus in self for series in locus]
         if any(isinstance(series, GenotypeSeries) for series in flat):
             return _Packed, (list(self),)
-        shared = [(series.generations, series.pool, series.error) for series in flat]
+        shared = [(each.generations, each.pool, each.error, each._replicate) for each in flat]
         counts, sizes = (
             np.concatenate([np.zeros(0), *map(attrgetter(name), flat)])
             for name in ("counts", "sizes")
@@ -133,8 +133,8 @@ class _Packed(list[Sequence[TimeSeries]]):
 def _unpacked(lengths: list[int], shared: list[Any], counts: Array, sizes: Array) -> _Packed:
     edges = pairwise(itertools.accumulate((len(each[0]) for each in shared), initial=0))
     flat = (
-        TimeSeries._unchecked(generations, counts[i:j], sizes[i:j], pool, error)
-        for (generations, pool, error), (i, j) in zip(shared, edges, strict=True)
+        TimeSeries._unchecked(generations, counts[i:j], sizes[i:j], pool, error)._labelled(label)
+        for (generations, pool, error, label), (i, j) in zip(shared, edges, strict=True)
     )
     return _Packed(list(islice(flat, length)) for length in lengths)
 

@@ -46,6 +46,8 @@ class TimeSeries:
     sizes: Array
     pool: int | None
     error: float
+    _replicate: str | None = attrs.field(init=False, default=None)
+    """The label that a file or its flags give to the population."""
 
     def __init__(
         self,
@@ -105,6 +107,11 @@ class TimeSeries:
         """For arrays of floats that are known to be valid. They are kept, and not copied."""
         self = object.__new__(cls)
         self.__attrs_init__(generations, counts, sizes, pool, error)
+        return self
+
+    def _labelled(self, replicate: str | None) -> Self:
+        """For a series that has just been made. It is changed in place."""
+        object.__setattr__(self, "_replicate", replicate)
         return self
 
     def __repr__(self) -> str:

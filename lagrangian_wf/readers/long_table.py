@@ -50,6 +50,8 @@ class _Rows(NamedTuple):
     """Where each known column is."""
     names: list[str]
     """Those of the loci."""
+    labels: list[str]
+    """Those of the replicates."""
     details: dict[int, tuple[str, ...]]
     """The chromosome, position and allele of each locus, if a column gives any."""
     faults: dict[int, str]
@@ -84,7 +86,7 @@ def read_long_tables(files: list[TextFile], sampling: Sampling) -> list[Counts]:
 
 
 def _counts(rows: _Rows, dates: Dates, sampling: Sampling) -> Counts:
-    table, places, names, details, faults, arrays = rows
+    table, places, names, labels, details, faults, arrays = rows
     file, is_valid = table.file, ~np.isin(arrays[0], list(faults))
     locus, replicate, times, counts, sizes = map(read_only, arrays[:, is_valid])
     is_same_series = (np.diff(locus) == 0) & (np.diff(replicate) == 0)
@@ -117,7 +119,7 @@ def _counts(rows: _Rows, dates: Dates, sampling: Sampling) -> Counts:
             own = shared.setdefault(own.tobytes(), own)
             return TimeSeries._unchecked(
                 own, counts[first:end], sizes[first:end], sampling.pool, sampling.error
-            )
+            )._labelled(labels[int(replicate[first])])
 
         generations, bounds = read_only(dates.generations[is_valid]), edges.tolist()
         for index, (first, end) in compress(enumerate(pairwise(firsts.tolist())), wanted):
@@ -215,4 +217,5 @@ def _read(table: Table) -> _Rows:
     if len(faults) == len(loci):
         raise ValueError(f"no locus of {file.name} can be read; {next(iter(faults.values()))}")
     dated = unsorted[:, ~np.isnan(unsorted[2])]
-    return _Rows(table, places, list(loci), details, faults, dated[:, np.lexsort(dated[2::-1])])
+    arrays = dated[:, np.lexsort(dated[2::-1])]
+    return _Rows(table, places, list(loci), list(replicates), details, faults, arrays)

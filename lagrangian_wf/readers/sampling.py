@@ -123,7 +123,8 @@ class Sampling:
                 text = "{argument} has {length} entries, but {found}; give one for each"
                 raise ValueError(Message(text, argument=Name(argument), length=length, found=found))
         dates = self.from_years(times) if name == "years_ago" else self.from_generations(times)
-        groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
+        distinct = dict.fromkeys(labels.tolist())
+        groups = [np.flatnonzero(labels == label) for label in distinct]
         steps = np.concatenate([np.diff(dates.generations[group]) for group in groups])
         if steps.any() and (steps <= 0).all():
             file.warnings["order"] = Message(
@@ -135,7 +136,7 @@ class Sampling:
                 "samples of the same time are taken to be from one population; if they are not, "
                 "give {replicates}"
             )
-        return Columns(dates, groups, self.pool, self.error)
+        return Columns(dates, groups, self.pool, self.error, list(map(str, distinct)))
 
 
 @attrs.frozen
@@ -147,6 +148,8 @@ class Columns:
     """The columns of each."""
     pool: int | None
     error: float
+    labels: Sequence[str | None] = (None,)
+    """Those of the replicates."""
     _generations: list[Array] = attrs.field(init=False)
 
     @_generations.default
@@ -156,19 +159,21 @@ class Columns:
     def series(self, counts: NDArray[Any], sizes: NDArray[Any]) -> Iterator[tuple[TimeSeries, ...]]:
         """Those of each locus, from valid arrays that have a row for each."""
 
-        def of_replicate(generations: Array, columns: Any) -> Iterator[TimeSeries]:
+        def of_replicate(generations: Array, columns: Any, label: Any) -> Iterator[TimeSeries]:
             own = (read_only(np.ascontiguousarray(a[:, columns])) for a in (counts, sizes))
             for copies, totals in zip(*own, strict=True):
-                yield TimeSeries._unchecked(generations, copies, totals, self.pool, self.error)
+                series = TimeSeries._unchecked(generations, copies, totals, self.pool, self.error)
+                yield series._labelled(label)
 
-        return zip(*map(of_replicate, self._generations, self.replicates), strict=True)
+        return zip(*map(of_replicate, self._generations, self.replicates, self.labels), strict=True)
 
     def genotype_series(self, likelihoods: Array) -> Iterator[tuple[TimeSeries, ...]]:
         """Those of each locus, from valid likelihoods by locus, individual and genotype."""
+        replicates = list(zip(self._generations, self.replicates, self.labels, strict=True))
         for locus in likelihoods:
             yield tuple(
-                GenotypeSeries.of(generations, locus[columns], self.error)
-                for generations, columns in zip(self._generations, self.replicates, strict=True)
+                GenotypeSeries.of(generations, locus[columns], self.error)._labelled(label)
+                for generations, columns, label in replicates
             )
 
 

@@ -132,7 +132,7 @@ def _converter(columns: Columns, field: str, is_haploid: NDArray[np.bool_]) -> T
     firsts = np.cumsum([0, *map(len, chain(*groups))])[:-1]
     replicates = np.split(np.arange(len(firsts)), np.cumsum(list(map(len, groups)))[:-1])
     dates = attrs.evolve(columns.dates, generations=times[order[firsts]])
-    summed = Columns(dates, replicates, columns.pool, columns.error)
+    summed = Columns(dates, replicates, columns.pool, columns.error, columns.labels)
 
     def to_series(values: NDArray[Any]) -> Iterator[tuple[TimeSeries, ...]]:
         values[..., is_haploid] = np.minimum(values[..., is_haploid], 1)

@@ -109,7 +109,7 @@ def test_one_founder_pool(run):
     Path("founder.sync").write_text(SITE)
     out, err = run(f"{FOUNDER} --format json")
     assert json.loads(out)[0]["p_value"] == pytest.approx(0.002, abs=5e-4)
-    assert re.search("warning: replicate 2 of 6.* give --shared-start\n", err)
+    assert re.search("warning: replicate '1' has no sample.* give --shared-start\n", err)
     out, err = run(f"{FOUNDER} --shared-start --format json --plot locus.png")
     (row,) = json.loads(out)
     assert row["s"] == pytest.approx(-0.003267, abs=2e-6)

@@ -97,6 +97,37 @@ def test_a_file_that_was_filtered_by_frequency(rng):
     assert "minor allele frequency of at least 0.1" in repr(null)
 
 
+@pytest.mark.parametrize("fewest", [1, 4])
+def test_sites_that_were_chosen_for_varying_in_the_first_sample(rng, fewest):
+    start = genomes.starting_frequencies(rng, 8000, 2000)
+    counts = rng.binomial(60, genomes.frequencies(rng, start, 2000, GENERATIONS))
+    is_kept = np.minimum(counts[:, 0], 60 - counts[:, 0]) >= fewest
+    with pytest.warns(UserWarning, match="chosen for showing both alleles in generation 0"):
+        null = lwf.fit_null(as_loci(counts[is_kept], 60), GUESS)
+    low, high = null.interval("size", 0.999)
+    assert low < 2000 < high
+    assert null.shapes == pytest.approx((0, 1), abs=0.15)  # Of all sites, and not just those kept.
+
+
+def test_founders_in_two_samples_and_a_filter_on_all_the_samples_too(rng):
+    start = genomes.starting_frequencies(rng, 5000, SIZE)
+    counts = rng.binomial(20, np.stack([histories(rng, 5000, start) for _ in range(2)], axis=1))
+    counts = counts[genomes.minor_frequencies(counts[..., 0], 20) >= 0.1]
+    counts = counts[genomes.minor_frequencies(counts, 20) >= 0.1]
+    with pytest.warns(UserWarning, match="chosen for showing both alleles in generation 0"):
+        null = lwf.fit_null([as_loci(locus, 20) for locus in counts], GUESS, shared_start=True)
+    check_size(null)
+    assert null.shapes == pytest.approx((0, 1), abs=0.25)
+
+
+def test_samples_too_large_for_the_grids_are_left_out_or_refused(rng):
+    x = histories(rng, 200, np.full(200, 0.5))
+    usual, deep = (as_loci(rng.binomial(size, x), size) for size in (20, 10**6))
+    assert lwf.fit_null(usual + deep[:3], GUESS).estimates == lwf.fit_null(usual, GUESS).estimates
+    with pytest.raises(ValueError, match=r"up to 5,000 gene copies.* reach 1,000,000.* thin"):
+        lwf.fit_null(deep, GUESS)
+
+
 @pytest.mark.parametrize("chosen_in", [slice(None), slice(1)], ids=["all", "the first"])
 def test_counts_of_the_minor_allele_get_a_symmetric_start(rng, chosen_in):
     counts = rng.binomial(20, histories(rng, 3000))

@@ -118,11 +118,46 @@ def test_a_split_site_is_told_apart_by_its_allele(fit):
         loci = lwf.read_counts("split.vcf", samples="ages.csv", generation_time=25)
     described = [(each.name, each.chromosome, each.position, each.allele) for each in loci]
     assert described == [("1:100", "1", 100, "T"), ("1:100", "1", 100, "G")]
+    rows, _ = fit(f"split.vcf {DATED}")
+    assert [(row["locus"], row["allele"]) for row in rows] == [("1:100", "T"), ("1:100", "G")]
+    assert list(rows[0])[-6:] == [
+        "error",
+        "chromosome",
+        "position",
+        "allele",
+        "frequency",
+        "copies",
+    ]
 
 
 def test_a_sync_file_may_begin_with_masked_sites():
     found = samples_of("masked.gsync", generations=[0, 80])
     assert found == [([0, 0], [0, 0])] * 120 + [([9, 22], [79, 70])]
+
+
+@pytest.mark.parametrize("flags", ["", "--initial 0.1"])
+def test_masked_sites_are_no_tests(fit, flags):
+    rows, err = fit(f"masked.gsync {TIMES} {flags} --workers 1")
+    assert {row["p_value"] for row in rows[:-1]} == {"1"}
+    assert f"Loci tested: 1, without {len(rows) - 1} " in err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "long.csv --size 1000",
+        "wide.csv --generations 0,80,80 --replicates cold,cold,hot --size 1000 --workers 2",
+        "split.vcf --generations 0,80,80,80 --replicates cold,cold,hot,hot --size 1000",
+        "likelihoods.vcf --field PL --generations 80,0,80,80 --replicates hot,a,a,a --size 1000",
+    ],
+)
+def test_a_replicate_without_founders_is_named_by_its_label(fit, line):
+    rows = ["locus,replicate,generation,count,size", "a,cold,0,3,9", "a,cold,8,4,9", "a,hot,8,5,9"]
+    Path("long.csv").write_text("\n".join(rows))
+    Path("wide.csv").write_text("a,3,9,4,9,5,9\nb,3,9,4,9,5,9\n")
+    rows, err = fit(line)
+    assert "replicate 'hot' has no sample" in err
+    assert "replicate 'hot' has no sample" in rows[0]["warning"]
 
 
 def test_ref_and_alt_are_no_pair_of_counts():
