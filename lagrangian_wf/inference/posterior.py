@@ -133,7 +133,8 @@ def _posterior(
     unit, designs = population.time_unit, [*data.designs, *others]
     last = max(generations[-1], *(design.generations[-1] for design in designs))
     until = max(last / unit, np.finfo(float).eps)
-    text = "the posterior cannot reach the {tolerance} {value:g}: {reason}"
+    # It names no argument, since the plot and `lagrangian-wf fit` take no tolerance.
+    text = "the posterior cannot be computed to within {value:g}: {reason}"
     with population.errors_in_generations(), explained(text, value=tolerance):
         energy = held_where_constant(population.energy, until)
         coefficients = CoefficientSamples(energy, timeline(energy, until), until)

@@ -93,6 +93,13 @@ def test_a_fit_that_fails_names_no_argument_that_it_lacks(monkeypatch):
     assert "cannot be computed" in row["error"] and "tolerance" not in row["error"]
 
 
+def test_nor_does_the_plot_of_a_posterior(monkeypatch):
+    monkeypatch.setattr("lagrangian_wf.inference.posterior._Task.engines", lambda _: [])
+    with pytest.raises(lwf.ConvergenceError, match="cannot be computed") as caught:
+        lwf.plot.posterior(STEADY, P(size=100))
+    assert "tolerance" not in str(caught.value)
+
+
 def test_with_mutation_a_late_sweep_has_the_strength_at_which_its_counts_rise():
     fit = lwf.fit(LATE, P(size=1e7, ploidy=1, gain=1e-10))
     assert 0.0045 < fit.interval("s")[0] < 0.0057 < fit.interval("s")[1] < 0.008
