@@ -1,7 +1,11 @@
 """The limits on memory and time. Costs are counted, not timed, so a solve repeats exactly."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 from lagrangian_wf._base import ConvergenceError
 from lagrangian_wf._messages import Message
+from lagrangian_wf._progress import progress_bar
 from lagrangian_wf.alleles.krylov import MAX_FLOATS
 from lagrangian_wf.alleles.polynomials import row_length
 
@@ -27,6 +31,13 @@ class Budget:
 
     def __init__(self) -> None:
         self.seconds = 0.0
+        self._report: Callable[[float], object] = lambda _: None
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        """On a terminal, a long solve shows how near it is to its limit."""
+        with progress_bar(MAX_SECONDS, "{n:.0f} of at most {total:.0f} s of work") as self._report:
+            yield
 
     def require(self, seconds: float) -> None:
         """Raise if that much more would be too much."""
@@ -40,6 +51,7 @@ class Budget:
     def spend(self, seconds: float) -> None:
         self.require(seconds)
         self.seconds += seconds
+        self._report(self.seconds)
 
     def spend_floats(self, floats: float) -> None:
         self.spend(3e-10 * floats)

@@ -29,7 +29,9 @@ DEGREES = [round(12 * _STEP**k) for k in range(28)]
 # A distribution of width w has terms that fall as exp(-n^2 w). These are degrees times sqrt(w):
 _FOR_A_DENSITY, _AT_THE_LEAST = 3.0, 2.0
 _FOR_A_PLOT = 24  # With up to three alleles it costs no more than a lower degree.
-_FASTEST_FALL = 4
+# The most that the error of a loss is taken to fall from one run to the next. Inflow makes the
+# density singular, and a velocity of a high degree spreads the error of truncation to low degrees.
+_FALL_WITH_INFLOW, _FALL_BEYOND_CUBIC = 4, 2
 _CHEAP = 1.5e-3  # Seconds to apply the generator. No more is spent for the sake of `pdf` alone.
 _LONG = 0.3  # Seconds. After so long a run, the errors must be falling fast enough to go on.
 
@@ -49,7 +51,8 @@ class Refinement:
 
     def distributions(self) -> tuple[list[Distribution], float]:
         """One for each time, and their largest error."""
-        _, error = refine(self._largest_errors(), self._problem.tolerance)
+        with self._budget.shown():
+            _, error = refine(self._largest_errors(), self._problem.tolerance)
         return [self._found[i] for i in range(len(self._found))], error
 
     def hardest_time(self) -> float:
@@ -64,6 +67,8 @@ class Refinement:
             if not (places := np.flatnonzero(is_open & (first_degrees <= degree))).size:
                 continue
             self._check_cost(degree, places, seconds, worst)
+            if coarse is not None and coarse.times[-1] <= problem.times[places[-1]]:
+                self._budget.require(seconds * _STEP ** (problem.dynamics.alleles - 1))
             spent, stepper = self._budget.seconds, Stepper(problem, degree, self._budget)
             row, *rougher = first_rows(problem, degree, self._budget)
             fine = stepper.run(row, problem.times[places])
@@ -97,10 +102,9 @@ class Refinement:
         found = report(problem, places, fine, coarse)
         for i, place in enumerate(places.tolist()):
             self._differences[place].append(float(found.difference[i]))
-            has_inflow = not problem.closed[place, 1:].all() and problem.closed[place, 1:-1].any()
-            error = _error(
-                self._differences[place], problem.is_rough(coarse.degree), bool(has_inflow)
-            )
+            fall = _FALL_WITH_INFLOW if problem.has_losses_and_inflow[place] else math.inf
+            fall = _FALL_BEYOND_CUBIC if problem.degree_of_velocity > 3 else fall
+            error = _error(self._differences[place], problem.is_rough(coarse.degree), fall)
             self._errors[place] = np.fmin(error + found.further_error[i], np.inf)  # Not nan.
         has_settled = found.difference <= problem.tolerance
         if rougher and has_settled.any():
@@ -165,17 +169,17 @@ class Refinement:
         costs = np.cumsum(seconds * (_STEP * later / degree) ** (alleles + 1))
         later = later[: max(costs.searchsorted(MAX_SECONDS - self._budget.seconds), 1)]
         highest, error = int(later[-1]), self._errors[places].max()
+        is_unresolved = sharpness(highest) * problem.ages[places] < RESOLVED
+        has_stalled = worst[-2] / _FALL_WITH_INFLOW < worst[-1] < 0.01
         if problem.is_rough(highest) and error < math.inf:  # It falls no faster than 1 / degree.
             best = error * degree / highest
-        elif (
-            self._errors[places][sharpness(highest) * problem.ages[places] < RESOLVED] > 0.1
-        ).any():
+        elif (self._errors[places][is_unresolved] > 0.1).any():
             best = math.inf
+        elif has_stalled and problem.has_losses_and_inflow[places].all():
+            best = worst[-1] / _FALL_WITH_INFLOW ** len(later)
         elif 0 < worst[-1] < worst[-2] < 0.01:  # At best its logarithm falls as degree^2.
-            powers = (_STEP * highest / degree) ** 2 - 1, 1 - _STEP**-2
-            best = worst[-1] * (worst[-1] / max(worst[-2], 2 * worst[-1])) ** (
-                powers[0] / powers[1]
-            )
+            power = ((_STEP * highest / degree) ** 2 - 1) / (1 - _STEP**-2)
+            best = worst[-1] * min(worst[-1] / worst[-2], 0.5) ** power
         else:
             return
         if best > problem.tolerance:
@@ -201,17 +205,17 @@ class Refinement:
         return self._problem.dynamics.alleles, degree, self._problem.points(degree)
 
 
-def _error(differences: list[float], is_rough: bool, has_inflow: bool) -> float:
+def _error(differences: list[float], is_rough: bool, fastest_fall: float) -> float:
     """That of the last run, from the differences between successive ones.
 
     If they fall by a factor q, what is left is the last over q - 1. Under a rough velocity they
-    fall slowly and unevenly, and two runs can agree by chance. So can the losses beside a face with
-    inflow, whose error turns round as it falls: a sudden fall is not believed there.
+    fall slowly and unevenly, and two runs can agree by chance. So can those whose error changes
+    sign as it falls, so a fall by more than `fastest_fall` does not count.
     """
     if is_rough:
         return 3 * max(differences[-3:]) if len(differences) >= 3 else math.inf
     *earlier, last = differences
-    if earlier and has_inflow:
-        last = max(last, earlier[-1] / _FASTEST_FALL)
+    if earlier and fastest_fall < math.inf:
+        last = max(last, earlier[-1] / fastest_fall)
     q = earlier[-1] / last if earlier and last else 1.0
     return last * min(max(2 / (q - 1), 1), 10) if q > 1 else 10 * last

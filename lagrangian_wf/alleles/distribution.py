@@ -24,6 +24,7 @@ Alleles: TypeAlias = int | str | Iterable[int | str]
 
 MAX_SAMPLE = 1000
 _PDF_ERROR = 0.02  # As a share of the density, above which `pdf` warns.
+_CDF_ERROR = 1e-3  # Above which `marginal` warns.
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -118,6 +119,11 @@ class Distribution:
         -------
         lwf.Distribution
 
+        Warns
+        -----
+        UserWarning
+            If its cdf changes by over 0.001 when it is fitted to fewer moments.
+
         Examples
         --------
         >>> d = lwf.alleles.solve(lwf.alleles.Drift(), [0.2, 0.3, 0.5], [0.2])[0]
@@ -128,7 +134,7 @@ class Distribution:
         has = members(self._alleles)
         in_group, outside = has[:, group].any(axis=1), np.delete(has, group, axis=1).any(axis=1)
         ends = float(self._masses[~in_group].sum()), float(self._masses[~outside].sum())
-        marginal = self._measure.marginal(group, ends)
+        marginal, cdf_error = self._measure.marginal(group, ends)
         copies = all_counts(self._alleles)[:, group].sum(axis=1)
         expected = np.bincount(copies, self._chances, SAMPLE + 1)
         error = np.abs(marginal.sample_probabilities(SAMPLE) - expected).max()
@@ -138,6 +144,13 @@ class Distribution:
                 "{error:.1g}; solve with a smaller one"
             )
             raise ConvergenceError(Message(text, group=alleles, error=error))
+        if cdf_error > _CDF_ERROR + self._measure.tolerance:
+            text = (
+                "the cdf of {group!r} may be off by {error:.1g}, since it has a narrow feature, as "
+                "just after mutation starts; its lost, fixed, mean and samples of up to {most} hold"
+            )
+            warning = Message(text, group=alleles, error=cdf_error, most=SAMPLE)
+            warnings.warn(UserWarning(warning), stacklevel=3)
         return marginal
 
     @one_blas_thread

@@ -144,7 +144,7 @@ def as_start(model: Model, initial: Any) -> Distribution:
         try:
             x = on_the_simplex("initial", initial)
         except TypeError:
-            fix = "give the frequency of each allele, or a Distribution from lwf.alleles"
+            fix = "give a list of frequencies, or one time of a result of lwf.alleles: solution[-1]"
             raise TypeError(invalid("initial", initial, fix)) from None
         if x.ndim > 1:
             raise ValueError(invalid("initial", x, "give a flat list, with one for each allele"))
@@ -178,15 +178,20 @@ def _epochs_for_ever(model: Model, start: Distribution, shortest: float) -> list
     whole = Dynamics.whole(model, start._alleles)
     whole.inflow(0.0)  # Checks it.
     last_jump = max(whole.jumps(), default=0.0)
-    *epochs, last = epochs_of(model, whole.total, last_jump + 20 * model.size(last_jump), shortest)
-    until = last.end + _FOR_EVER * model.size(last.start)
-    if not last.is_steady or epochs_of(model, whole.total, until, shortest)[-1].start > last.end:
+    until = last_jump + _FOR_EVER * model.size(last_jump)
+    # A coarse scan finds when it has settled, and a finer one what happens before that.
+    epochs = epochs_of(model, whole.total, until, shortest)
+    if epochs[-1].is_steady:
+        settled = max(epochs[-1].start, last_jump)
+        epochs = epochs_of(model, whole.total, settled + 20 * model.size(settled), shortest)
+    if not (last := epochs.pop()).is_steady:
         text = (
             "{model} keeps changing with time; give Steps that end in constant values, or read "
             "`fixed` from {solver} at a late time"
         )
         raise ValueError(Message(text, solver=_SOLVE))
-    dynamics = reachable(whole, epochs := [*epochs, last._replace(end=until)], start._measure)
+    epochs.append(last._replace(end=last.end + _FOR_EVER * model.size(last.start)))
+    dynamics = reachable(whole, epochs, start._measure)
     if dynamics.inflow(last.start)[:, 1 << np.arange(dynamics.alleles)].any():
         text = (
             "{model} has mutation or other inflow, under which a fixed allele does not stay so; "

@@ -58,7 +58,10 @@ def from_moments(
         [[a * math.log(END) - math.log(a)], logs, [b * math.log(END) - math.log(b)]]
     )
     logs -= (y - mean) ** 2 / (4 * variance)  # A first guess, which the polynomial can undo.
-    masses = _greatest_entropy(logs, moment_functions(y, degree), inside / scale, errors / scale)
+    problem = moment_functions(y, degree), inside / scale, errors / scale
+    # From a poor guess the high degrees raise the far tails, so the mean and variance come first.
+    logs = _greatest_entropy(logs, *(part[:3] for part in problem))
+    masses = np.exp(_greatest_entropy(logs, *problem))
     masses *= mass / masses.sum()
 
     shapes = masses[1:-1].reshape(-1, _ORDER) @ _TO_SHAPES
@@ -77,7 +80,7 @@ def _edges(degree: int, mean: float, deviation: float) -> Array:
 
 
 def _greatest_entropy(logs: Array, functions: Array, moments: Array, errors: Array) -> Array:
-    """The masses exp(logs + c @ functions) that have these moments, by Newton's method.
+    """The logarithms, logs + c @ functions, of masses with these moments, by Newton's method.
 
     c minimises the convex sum(masses) - c @ moments + |errors * c|^2 / 2.
     """
@@ -98,4 +101,4 @@ def _greatest_entropy(logs: Array, functions: Array, moments: Array, errors: Arr
             if gain <= 1e-15 - 1e-4 * length * (scaled @ scaled):
                 break
         c, logs, masses = c + length * step, logs + length * change, trial
-    return masses
+    return logs

@@ -34,8 +34,8 @@ class Point:
     def density(self, face: Face, x: Array) -> tuple[Array, Array]:
         return np.zeros(x.shape[1]), np.zeros(x.shape[1])
 
-    def marginal(self, group: Face, ends: tuple[float, float]) -> Distribution:
-        return Distribution.from_atoms([min(self.x[list(group)].sum(), 1)], [1])
+    def marginal(self, group: Face, ends: tuple[float, float]) -> tuple[Distribution, float]:
+        return Distribution.from_atoms([min(self.x[list(group)].sum(), 1)], [1]), 0.0
 
 
 @attrs.frozen(eq=False)
@@ -111,16 +111,22 @@ class Series:
         fine, coarse = (row.densities[face].at(x) for row in (self.fine, self.coarse))
         return fine.clip(0), np.abs(fine - coarse)
 
-    def marginal(self, group: Face, ends: tuple[float, float]) -> Distribution:
+    def marginal(self, group: Face, ends: tuple[float, float]) -> tuple[Distribution, float]:
+        """That of a group's total, and how much its cdf changes with a quarter fewer moments."""
         own = [allele for allele in self.present if allele in group]
         if len(own) in (0, len(self.present)):
-            return Distribution(lost=not own, fixed=bool(own))
+            return Distribution(lost=not own, fixed=bool(own)), 0.0
         degree = min(trusted_degree(self.fine.degree), self.coarse.degree)
         moments = self.fine.moments(group, degree)
         errors = np.abs(moments - self.coarse.moments(group, degree)) + self.tolerance / 1000
         others = [allele for allele in self.present if allele not in group]
         powers = self.powers[face_of(own)], self.powers[face_of(others)]
-        return marginals.from_moments(moments, np.maximum.accumulate(errors), ends, powers)
+        fine, coarse = (
+            marginals.from_moments(moments[:n], np.maximum.accumulate(errors[:n]), ends, powers)
+            for n in (degree + 1, trusted_degree(degree) + 1)
+        )
+        y = fine.cells.edges
+        return fine, float(np.max(np.abs(fine.cdf(y) - coarse.cdf(y)), initial=0))
 
 
 Measure: TypeAlias = Point | Series

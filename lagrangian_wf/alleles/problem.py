@@ -67,6 +67,11 @@ class Problem:
         return np.array([found[t] for t in self.model_times])
 
     @cached_property
+    def has_losses_and_inflow(self) -> np.ndarray:
+        """At each of `times`, whether some faces are closed and others not."""
+        return np.asarray(self.closed[:, 1:-1].any(axis=1) & ~self.closed[:, 1:].all(axis=1))
+
+    @cached_property
     def model_times(self) -> list[float]:
         """For each of `times`, one at which the model is as it was just before."""
         places = np.searchsorted([epoch.end for epoch in self.epochs], self.times)
@@ -116,10 +121,14 @@ class Problem:
         is_flat = (self.detail[2 * n] > 0.75 * self.detail[n]) & (self.detail[n] > 0.01)
         return int(n[is_flat].max(initial=0))
 
+    @cached_property
+    def degree_of_velocity(self) -> int:
+        """That of a polynomial which is as good as the velocity. Built-in terms have at most 3."""
+        return int(np.count_nonzero(self.detail > 1e-4)) - 1
+
     def points(self, degree: int) -> int:
         """Along each axis of the grid: enough to integrate a polynomial velocity exactly."""
-        velocity_degree = int(np.count_nonzero(self.detail > 1e-4)) - 1
-        return degree + min(max(math.ceil(velocity_degree / 2), 1), degree)
+        return degree + min(max(math.ceil(self.degree_of_velocity / 2), 1), degree)
 
     def powers(self, index: int, mean: Array) -> Array:
         """For each group, size * its inflow where it is absent and the rest are as on average."""

@@ -54,6 +54,8 @@ def as_distribution(initial: Initial) -> Distribution:
             "give a frequency, a density function, a frozen scipy.stats distribution or a "
             "Distribution"
         )
+        if hasattr(initial, "_is_for_several_alleles"):
+            fix = "it is of several alleles, so use lwf.alleles, or give one of its marginals"
         raise TypeError(invalid("initial", initial, fix)) from None
     if 0 < x < 1:
         return Distribution(cells=Cells((x, x), ((1.0,),)))

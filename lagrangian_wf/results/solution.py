@@ -188,7 +188,7 @@ def _from_file(header: dict[str, Any], times: Array, distributions: list[Entry])
 storage.KINDS[None] = storage.Kind(storage.FORMAT, storage.pack, storage.unpack, _from_file)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Solution | Any:
     """Read what `Solution.save` wrote, in this or any earlier release.
 
     Parameters

@@ -1,9 +1,10 @@
 """Several alleles against solved cases, closed forms and the Moran chain."""
 
+import moran
 import numpy as np
 import pytest
 import random_simplex
-from scipy.stats import beta, dirichlet
+from scipy.stats import beta, dirichlet, norm
 from simplex_reference import CASES, error_of, model_of, samples
 
 import lagrangian_wf as lwf
@@ -107,6 +108,37 @@ def test_a_marginal_has_the_density_of_two_alleles(t):
     x = np.linspace(0.01, 0.99, 30)
     assert isinstance(marginal, lwf.Distribution)
     assert marginal.cdf(x) == pytest.approx(exact.cdf(x), abs=1e-4)
+
+
+@pytest.mark.parametrize("t", [1e-7, 1e-5])
+def test_a_very_narrow_marginal_is_normal(t):
+    marginal = solve(Drift(), START, t)[0].marginal(0)
+    steps = np.array([-2, 0.5, 1])
+    assert marginal.cdf(0.5 + steps * np.sqrt(t / 2)) == pytest.approx(norm.cdf(steps), abs=1e-4)
+
+
+def test_a_marginal_with_a_feature_that_is_not_resolved_warns():
+    gain = lwf.Steps([0, 0.2], [0, 0.5])
+    model = Drift() + Mutation([[0, 0, 0], [gain, 0, 0], [gain, 0, 0]])
+    early, late = solve(model, [0.1, 0.4, 0.5], [0.2001, 0.3])
+    with pytest.warns(UserWarning, match="the cdf of 0 may be off"):
+        early.marginal(0)
+    exact, y = lwf.solve(lwf.Drift() + lwf.Mutation(gain), 0.1, [0.3])[0], [1e-4, 0.01, 0.5]
+    assert late.marginal(0).cdf(y) == pytest.approx(exact.cdf(y), abs=1e-4)
+
+
+def test_runs_that_agree_by_chance_under_a_term_that_is_no_polynomial():
+    # The degrees 14 and 17 differ by 9e-5 here, and the error of both is over 2e-4.
+    problem, start = random_simplex.random_problem(1001), [0.7, 0.1, 0.1, 0.1]
+    model, stages = problem.models[1], [moran.Stage(0.4), problem.stages[1]]
+    d = solve(model, solve(Drift(), start, 0.4, 1e-4)[0], stages[1].duration, 1e-4)[0]
+
+    def faces(x, masses):
+        return np.bincount([1, 2, 4, 8] @ (x > 0), masses)[1:]
+
+    expected, errors = moran.extrapolated(start, stages, faces, [10, 20, 30, 40, 50, 60])
+    found = [d.probability([i for i in range(4) if face >> i & 1]) for face in range(1, 16)]
+    assert np.max(np.abs(found - expected) + errors) < 1e-4
 
 
 def test_large_samples():

@@ -53,6 +53,8 @@ BAD = {
     "is for several alleles": lambda: lwf.Drift() + Selection([1, 0]),
     "is for several alleles, in": lambda: lwf.solve(GENIC, 0.3, [1]),
     "for several alleles, in a": lambda: lwf.Population(size=100, terms=[Selection([1, 0])]),
+    "of several alleles, so use": lambda: lwf.solve(lwf.Drift(), result(), [1]),
+    "one time of a result": lambda: solve(GENIC, solve(GENIC, START, 0), 1),
     "no Drift": lambda: solve(Selection([1, 0, 0]), START, 1),
     "keep one Drift": lambda: GENIC + Drift(),
     "tolerance is 0": lambda: solve(GENIC, START, 1, tolerance=0),

@@ -109,6 +109,12 @@ def test_fixation_after_selection_that_stops_is_the_mean_at_that_time():
     assert chances == pytest.approx(mean, abs=2e-5)
 
 
+def test_fixation_after_a_function_of_time_has_settled():
+    growth = Drift(lambda t: min(1 + 4 * t, 5)) + Selection([3, 0, 0])
+    two = lwf.solve(lwf.Drift(lambda t: min(1 + 4 * t, 5)) + lwf.Selection(3), 0.2, [100])
+    assert fixation_probability(growth, START)[0] == pytest.approx(two.fixed[0], abs=2e-5)
+
+
 def test_many_times_and_a_long_run_give_what_each_gives_alone():
     model, times = Drift() + Selection(GAMMA), [0, *np.linspace(0.05, 2, 200), 2, 1e9]
     solution = solve(model, START, times)
