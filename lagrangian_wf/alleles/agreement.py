@@ -23,7 +23,7 @@ class Report(NamedTuple):
     chances: Array
     difference: Array
     """The largest from the coarser run, in anything that the tolerance covers."""
-    further_error: Array
+    other_errors: Array
     """From the steps in time, from removing negative values, and from losses taken as 0."""
 
 
@@ -53,7 +53,7 @@ def report(problem: Problem, places: np.ndarray, fine: Run, coarse: Run) -> Repo
     rough = face_masses(within[1], closed), coarse.chances[same]
     masses, chances = (part.clip(0) / part.clip(0).sum(axis=1, keepdims=True) for part in raw)
     further += _distance(alleles, (masses, chances), raw)
-    difference = np.maximum(_distance(alleles, raw, rough), _parting(fine, coarse))
+    difference = np.maximum(_distance(alleles, raw, rough), _earlier_difference(fine, coarse))
     return Report(masses, chances, np.fmin(difference, np.inf), further)
 
 
@@ -65,7 +65,7 @@ def _distance(alleles: int, one: tuple[Array, Array], other: tuple[Array, Array]
     return np.maximum(losses, np.abs(chances).sum(axis=1) / 2)
 
 
-def _parting(fine: Run, coarse: Run) -> Array:
+def _earlier_difference(fine: Run, coarse: Run) -> Array:
     """For each time, how far apart the runs have been before it, if that is far."""
     times = sorted(fine.path.keys() & coarse.path.keys())
     gaps = np.array([0.0, *(np.linalg.norm(fine.path[t] - coarse.path[t]) for t in times)])

@@ -27,13 +27,13 @@ from lagrangian_wf.alleles.starts import Origin, first_rows, lacks_detail
 _STEP = 2**0.25
 DEGREES = [round(12 * _STEP**k) for k in range(28)]
 # A distribution of width w has terms that fall as exp(-n^2 w). These are degrees times sqrt(w):
-_FOR_A_DENSITY, _AT_THE_LEAST = 3.0, 2.0
-_FOR_A_PLOT = 24  # With up to three alleles it costs no more than a lower degree.
+_TO_SHOW_A_DENSITY, _MINIMUM = 3.0, 2.0
+_DEGREE_FOR_PLOTS = 24  # With up to three alleles it costs no more than a lower degree.
 # The most that the error of a loss is taken to fall from one run to the next. Inflow makes the
 # density singular, and a velocity of a high degree spreads the error of truncation to low degrees.
 _FALL_WITH_INFLOW, _FALL_BEYOND_CUBIC = 4, 2
 _CHEAP = 1.5e-3  # Seconds to apply the generator. No more is spent for the sake of `pdf` alone.
-_LONG = 0.3  # Seconds. After so long a run, the errors must be falling fast enough to go on.
+_LONG_RUN = 0.3  # Seconds. After so long a run, the errors must be falling fast enough to go on.
 
 
 class Refinement:
@@ -78,18 +78,18 @@ class Refinement:
             coarse, seconds = fine, self._budget.seconds - spent
             worst.append(max(self._differences[i][-1:] or [math.inf] for i in places)[0])
             yield None, float(self._errors.max())
-        raise self._too_fine(self._degrees[-1])
+        raise self._beyond_limits(self._degrees[-1])
 
     def _first_degrees(self) -> np.ndarray:
         problem = self._problem
-        least = np.maximum(_AT_THE_LEAST / np.sqrt(problem.layers), problem.degree_of_features)
+        least = np.maximum(_MINIMUM / np.sqrt(problem.layers), problem.degree_of_features)
         if len(self._degrees) < 2 or least.max() > self._degrees[-2]:
             self._errors[least < least.max()] = 0  # So that a message names the time at fault.
-            raise self._too_fine(max(self._degrees, default=0))
+            raise self._beyond_limits(max(self._degrees, default=0))
         cheap = [d for d in self._degrees[:-2] if seconds_to_apply(*self._shape(d)) <= _CHEAP]
-        wanted = _FOR_A_DENSITY / np.sqrt(np.minimum(problem.ages, problem.layers))
+        wanted = _TO_SHOW_A_DENSITY / np.sqrt(np.minimum(problem.ages, problem.layers))
         if problem.dynamics.alleles <= 3 and all(epoch.is_steady for epoch in problem.epochs):
-            wanted = np.maximum(wanted, _FOR_A_PLOT)
+            wanted = np.maximum(wanted, _DEGREE_FOR_PLOTS)
         return np.maximum(least, np.minimum(wanted, max(cheap, default=0)))
 
     def _compare(
@@ -105,20 +105,20 @@ class Refinement:
             fall = _FALL_WITH_INFLOW if problem.has_losses_and_inflow[place] else math.inf
             fall = _FALL_BEYOND_CUBIC if problem.degree_of_velocity > 3 else fall
             error = _error(self._differences[place], problem.is_rough(coarse.degree), fall)
-            self._errors[place] = np.fmin(error + found.further_error[i], np.inf)  # Not nan.
+            self._errors[place] = np.fmin(error + found.other_errors[i], np.inf)  # Not nan.
         has_settled = found.difference <= problem.tolerance
         if rougher and has_settled.any():
             from_start = report(problem, places, fine, stepper.run(rougher[0], fine.times))
             # No more can be asked of the start than the tolerance that it was solved to.
             shares = from_start.difference / max(problem.tolerance, problem.start.tolerance)
             self._errors[places] += shares * problem.tolerance
-            if (np.maximum(shares, found.further_error / problem.tolerance)[has_settled] > 1).any():
+            if (np.maximum(shares, found.other_errors / problem.tolerance)[has_settled] > 1).any():
                 self._check_start(fine.degree)
         for i in np.flatnonzero(self._errors[places] <= problem.tolerance).tolist():
             self._found[places[i]] = self._distribution(places[i], found, i, fine, coarse)
 
     def _check_start(self, degree: int) -> None:
-        """Raise if no higher degree can mend an error that comes from an earlier result."""
+        """Raise if no higher degree can lower an error that comes from an earlier result."""
         if lacks_detail(self._problem, degree, self._budget):
             text = (
                 "the result given as {initial} lacks the detail that this model needs, and cannot "
@@ -153,7 +153,7 @@ class Refinement:
     def _check_cost(
         self, degree: int, places: np.ndarray, seconds: float, worst: list[float]
     ) -> None:
-        """Raise rather than begin a run that is too large, or that is long and in vain.
+        """Raise rather than begin a run that is too large, or that is long and cannot succeed.
 
         The last run took `seconds`, and `worst` is the largest difference after each.
         """
@@ -162,7 +162,7 @@ class Refinement:
         if rows + memory_of(*self._shape(degree)) > MAX_BYTES:
             text = "it would need over {most:g} GB; ask for fewer {times}"
             raise ConvergenceError(Message(text, most=MAX_BYTES / 1e9))
-        if seconds < _LONG:
+        if seconds < _LONG_RUN:
             return
         # A run costs about degree^(alleles + 1).
         later = np.array([d for d in self._degrees if d >= degree])
@@ -183,9 +183,9 @@ class Refinement:
         else:
             return
         if best > problem.tolerance:
-            raise self._too_fine(highest)
+            raise self._beyond_limits(highest)
 
-    def _too_fine(self, highest: int) -> ConvergenceError:
+    def _beyond_limits(self, highest: int) -> ConvergenceError:
         """The error for a degree beyond the limit, with its most likely cause."""
         problem, place = self._problem, self._errors.argmax()
         if problem.is_rough(highest):

@@ -26,7 +26,7 @@ from lagrangian_wf.model.timeline import just_before, landmarks_in, timeline
 
 SAMPLES = 10_007  # Of each function of time, over a run. No round period divides it.
 _FEW = 96  # Points at which a user's term is read that often.
-_EARLY = np.geomspace(1e-4, 0.3, 100)  # Of the spacing: a long run's busy beginning.
+_EARLY = np.geomspace(1e-4, 0.3, 100)  # Of the spacing: more samples at the start of a long run.
 _OFF_WHOLE = 0.382  # Samples avoid whole generations, where users put their jumps.
 
 

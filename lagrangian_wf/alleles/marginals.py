@@ -60,8 +60,8 @@ def from_moments(
     logs -= (y - mean) ** 2 / (4 * variance)  # A first guess, which the polynomial can undo.
     problem = moment_functions(y, degree), inside / scale, errors / scale
     # From a poor guess the high degrees raise the far tails, so the mean and variance come first.
-    logs = _greatest_entropy(logs, *(part[:3] for part in problem))
-    masses = np.exp(_greatest_entropy(logs, *problem))
+    guess = _greatest_entropy(logs, *(part[:3] for part in problem))
+    masses = np.exp(_greatest_entropy(guess, *problem))
     masses *= mass / masses.sum()
 
     shapes = masses[1:-1].reshape(-1, _ORDER) @ _TO_SHAPES

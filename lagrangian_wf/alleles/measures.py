@@ -1,4 +1,4 @@
-"""What lies behind a `Distribution`: one point, or the rows of the two runs that agreed."""
+"""The data of a `Distribution`: one point, or the rows of the two runs that agreed."""
 
 from functools import cached_property
 from typing import Any, TypeAlias

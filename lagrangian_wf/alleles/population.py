@@ -245,9 +245,8 @@ class Population:
             x = np.repeat(start.x[:, None], count("replicates", replicates, 1, most), axis=1)
             generator, histories = _generator(rng), np.empty((x.shape[1], len(wanted), len(x)))
             for generation in range(wanted[-1] + 1):
-                histories[:, slice(*wanted.searchsorted([generation, generation + 1]))] = x.T[
-                    :, None
-                ]
+                columns = slice(*wanted.searchsorted([generation, generation + 1]))
+                histories[:, columns] = x.T[:, None]
                 if generation < wanted[-1]:
                     copies = round(self.ploidy * value_at(self.size, generation + 1, "size", _SIZE))
                     x = generator.multinomial(copies, self._expected(x, generation).T).T / copies

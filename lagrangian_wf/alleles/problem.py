@@ -90,7 +90,7 @@ class Problem:
 
     @property
     def layers(self) -> Array:
-        """Up to each of `times`, the thinnest layer along a face in which selection decides fates.
+        """Up to each of `times`, the thinnest layer at a face where drift outweighs selection.
 
         For an allele that grows at the rate gamma when rare, it is 1 / (gamma * size).
         """

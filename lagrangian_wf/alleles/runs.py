@@ -21,7 +21,7 @@ from lagrangian_wf.alleles.terms import Model
 from lagrangian_wf.model.timeline import just_before
 
 _SETTLED = 20  # In units of the size: by then only slow changes are left.
-_SHARE = 1e-3  # Of the tolerance, for the error of a step in time.
+_STEP_ERROR = 1e-3  # Of the tolerance, for the error of a step in time.
 
 
 class Stepper:
@@ -34,7 +34,7 @@ class Stepper:
         changing = sum(not term.is_stepwise() for term in self._dynamics.model.forces)
         self._cost_of_stage = self._cost * (2 + 3 * changing)
         self._generator = Generator(self.grid)
-        self._allowance = problem.tolerance * _SHARE / max(len(problem.epochs) / 10, 1)
+        self._allowance = problem.tolerance * _STEP_ERROR / max(len(problem.epochs) / 10, 1)
         self._step: float | None = None  # Carried from one epoch to the next.
         budget.spend(self._cost * (degree + 20) * 2 ** (self.grid.alleles - 3))
 
@@ -123,7 +123,7 @@ class Stepper:
 
         # An error in a high degree decays quickly, and has little weight in any probability.
         weights = (1 + indices(self.grid.alleles, self.grid.degree)[0]) / math.sqrt(len(row))
-        accuracy = {"rtol": 1e-13, "atol": self._problem.tolerance * _SHARE * weights}
+        accuracy = {"rtol": 1e-13, "atol": self._problem.tolerance * _STEP_ERROR * weights}
         first_step = self._step and min(self._step, end - start)
         stepper, within = DOP853(slope, start, row, end, first_step=first_step, **accuracy), None
         for t in stops.tolist():
@@ -147,6 +147,7 @@ class Run:
         self.rows = np.empty((len(times), row_length(grid.alleles, grid.degree)))
         self.path: dict[float, Array] = {}
         self._grid, self._done = grid, 0
+        self._totals: dict[int, tuple[Array, Array]] = {}
 
     def record(self, t: float, row: Array, is_checkpoint: bool, time_error: float) -> None:
         self.time_error = time_error
@@ -179,7 +180,3 @@ class Run:
             group = np.flatnonzero(~members(alleles)[face]).tolist()
             self._totals[face] = distribution_of_total(self._grid, self.rows, group)
         return self._totals[face]
-
-    @cached_property
-    def _totals(self) -> dict[int, tuple[Array, Array]]:
-        return {}

@@ -16,7 +16,7 @@ from lagrangian_wf.alleles.problem import Problem
 from lagrangian_wf.alleles.runs import Stepper
 from lagrangian_wf.alleles.samples import sample_matrix
 
-_MAX_STAGES = 100  # A longer chain of results forgets its beginning.
+_MAX_STAGES = 100  # A longer chain of results is not computed again.
 
 
 def first_rows(problem: Problem, degree: int, budget: Budget) -> list[Array]:
