@@ -5,7 +5,7 @@ SEED ?= 50000
 # The matrices are small, and BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test docs stress bench
+.PHONY: demo lint quick test types site-check docs stress bench
 
 QUICK := tests/test_layers.py tests/model tests/theory tests/baselines tests/cli/test_ranges.py \
 	tests/particles/test_composing.py tests/genetics/test_population.py \
@@ -14,18 +14,23 @@ QUICK := tests/test_layers.py tests/model tests/theory tests/baselines tests/cli
 demo: .venv/has-core
 	$(BIN)/python examples/demo.py
 
-.PHONY: quick
-quick: .venv/has-test
+lint: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+quick: lint
 	$(BIN)/pytest -q -n 2 $(QUICK)
 
-test: .venv/has-test
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+test: lint
+	$(MAKE) --no-print-directory -j2 types site-check
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+types: .venv/has-test
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
-	$(BIN)/mkdocs build --strict
+
+# The tests run every example, so this build leaves out what they print and draw.
+site-check: .venv/has-test
+	GALLERY_CODE_ONLY=1 $(BIN)/mkdocs build --strict --site-dir build/site-check
 
 docs: .venv/has-docs
 	$(BIN)/mkdocs build --strict
@@ -40,7 +45,8 @@ stress: .venv/has-core
 	$(BIN)/python benchmarks/random_alleles.py --first-seed $(SEED)
 
 bench: .venv/has-bench
-	for name in peers release spectra conditions histories fits scans calibration null_cost scaling several_alleles; do \
+	for name in peers release spectra conditions histories fits scans calibration null_cost \
+		scaling several_alleles; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

@@ -1,6 +1,7 @@
 """A page for each file in examples/, with its pictures, its output and its code."""
 
 import ast
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 from running import ROOT, as_output, run
@@ -10,11 +11,15 @@ def page_of(script):
     return f"gallery/{script.stem}.md"
 
 
+def results_of(script):
+    return ("", {}) if os.environ.get("GALLERY_CODE_ONLY") else run(script.stem, str(script))
+
+
 def build(folder=ROOT / "examples"):
     """The index as Markdown, the entries of the menu, and the contents of the files by path."""
     scripts = sorted(folder.glob("*.py"))
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda script: run(script.stem, str(script)), scripts))
+        results = list(pool.map(results_of, scripts))
 
     cards, rows, files = [], [], {}
     for script, (printed, pictures) in zip(scripts, results, strict=True):
