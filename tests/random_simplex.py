@@ -137,6 +137,7 @@ def trial(seed):
             for model, stage in zip(problem.models, problem.stages, strict=True):
                 d = alleles.solve(model, d, [stage.duration], tolerance)[0]
             seconds = time.process_time() - began
+            warnings.filterwarnings("ignore", "the cdf of")  # Only their samples are compared.
             marginals = [d.marginal(allele) for allele in range(count)]
     except lwf.ConvergenceError as error:
         return Outcome(time.process_time() - began, raised=str(error))

@@ -1,5 +1,6 @@
 """`SmoothReconstructor`: from slices to a density, with point masses finer than one slice."""
 
+import math
 from typing import ClassVar, NamedTuple
 
 import attrs
@@ -108,17 +109,15 @@ def _series(x: Array, m: Array, inner: Array, held: float, power: float) -> _End
     fine = outer[1:] - outer[:-1] < FIT_FINENESS * len(m) ** (-1 / 3) * outer[1:]
     first = int(fine.argmax()) + 1 if fine.any() else len(fine)
     while (fit := _fit(m, inner, held, power, first)) is not None and first > _NEAREST:
-        # But a steep tail needs a near fit. One more term shows how far C is off.
-        longer = _fit(m, inner, held, power, first, terms=4)
-        if longer is not None and abs(longer[0] - fit[0]) < FIT_TRUNCATION * m[first]:
+        if fit[1] < FIT_TRUNCATION * m[first]:  # But a steep tail needs a nearer fit.
             break
         first = max(2 * first // 3, _NEAREST)
-    if fit is None:
+    if fit is None or not np.isfinite(fit[0]).all():
         return None
 
     edge, exponents = inner[first], power + np.arange(3)
     grid = np.geomspace(min(SPIKE_WIDTH / edge, 0.1), 1, SPIKE_CELLS) if power else np.arange(2.0)
-    terms = grid[:, None] ** exponents * fit
+    terms = grid[:, None] ** exponents * fit[0]
     masses = (terms[1:] - terms[:-1]).sum(axis=1)
     moments = np.diff(grid * (terms @ (exponents / (exponents + 1))))
     rest = float(terms[0].sum())
@@ -132,14 +131,22 @@ def _series(x: Array, m: Array, inner: Array, held: float, power: float) -> _End
 
 
 def _fit(
-    m: Array, inner: Array, held: float, power: float, first: int, terms: int = 3
-) -> Array | None:
-    """(C, B, D, ...), with x in units of the edge `first`, through it and edges further in."""
+    m: Array, inner: Array, held: float, power: float, first: int
+) -> tuple[Array, float] | None:
+    """(C, B, D), with x in units of the edge `first`, through it and two edges further in.
+
+    With them comes the change in C that a cubic through one more edge would make.
+    """
     at = [first]
-    for edge in inner.searchsorted(inner[first] * np.array(FIT_POINTS[: terms - 1])).tolist():
+    for edge in inner.searchsorted([share * inner[first] for share in FIT_POINTS]).tolist():
         at.append(max(edge, at[-1] + 1))
-    if at[-1] >= len(inner) or inner[first] <= 0:
+    if at[2] >= len(inner) or inner[first] <= 0:
         return None
-    r = inner[at] / inner[first]
-    below = held + m[: at[-1] + 1].cumsum()[at]
-    return np.linalg.solve(r[:, None] ** np.arange(terms), below * r**-power)
+    at = [edge for edge in at if edge < len(inner)]
+    ratios = inner[at] / inner[first]
+    r, y = ratios.tolist(), ((held + m[: at[-1] + 1].cumsum()[at]) * ratios**-power).tolist()
+    for order in range(1, len(at)):  # Newton's divided differences.
+        for i in range(len(at) - 1, order - 1, -1):
+            y[i] = (y[i] - y[i - 1]) / (r[i] - r[i - order] or math.nan)
+    coefficients = np.array([y[0] - y[1] + y[2] * r[1], y[1] - y[2] * (1 + r[1]), y[2]])
+    return coefficients, abs(y[3]) * r[1] * r[2] if len(at) > 3 else math.inf
