@@ -41,7 +41,7 @@ def solve(
     """Algorithm 2.1 on a uniform mesh. Each distribution also has the `boundary_density`.
 
     A positive density is solved directly, and keeps its mass. A frequency is solved as the run
-    from `offset` plus a normal law of width `sigma`, less the run from `offset` alone. That
+    from `offset` plus a Gaussian of width `sigma`, less the run from `offset` alone. That
     difference can be slightly negative in places, and is reported as it is. It also has
     the error of runs `offset` times as heavy: at 1000 cells, 0.02 in the mean and 0.35 in `lost`.
 
@@ -62,7 +62,7 @@ def solve(
     offset : float
         The flat density under both runs, for a start from a frequency.
     sigma : float
-        The standard deviation of the normal law that stands for that frequency.
+        The standard deviation of the Gaussian that stands for that frequency.
 
     Returns
     -------
@@ -93,8 +93,8 @@ def solve(
         times, offset = output_times("times", times), positive("offset", offset)
         x0, sigma = frequency("initial", initial), positive("sigma", sigma)
         solution = _difference_of_runs(solver, x0, times, cells, offset, sigma)
-    if doubt := _doubt(energy, initial, solution, int(cells)):
-        warnings.warn(UserWarning(doubt), stacklevel=2)
+    if warning := _inaccuracy(energy, initial, solution, int(cells)):
+        warnings.warn(UserWarning(warning), stacklevel=2)
     return solution
 
 
@@ -122,7 +122,7 @@ def _normal_masses(mesh: Mesh, x0: float, sigma: float) -> Array:
     if abs(masses.sum() - 1) > _FAR_OFF:
         raise ValueError(
             Message(
-                "{initial} is {x0:g}, and {count} cells hold {held:.3g} of a normal law there with "
+                "{initial} is {x0:g}, and {count} cells hold {held:.3g} of a Gaussian there with "
                 "{sigma} = {width:g}; keep {initial} 3 {sigma} from the ends and give at least "
                 "1 / {sigma} {cells}, or use {solve}, which starts from any frequency",
                 x0=x0,
@@ -134,7 +134,7 @@ def _normal_masses(mesh: Mesh, x0: float, sigma: float) -> Array:
     return masses / masses.sum()
 
 
-def _doubt(energy: Term, initial: Any, solution: Solution, cells: int) -> Message | None:
+def _inaccuracy(energy: Term, initial: Any, solution: Solution, cells: int) -> Message | None:
     """A warning if the run is far off. Its error is measured, as no rule of thumb predicts it."""
     try:
         reference = driver.solve(energy, initial, solution.times, tolerance=_FAR_OFF / 20)
