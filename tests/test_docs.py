@@ -20,6 +20,7 @@ def links_of(page):
     return re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
 
 
+@pytest.mark.filterwarnings("ignore:.*the paper's method is far off")  # Its page says so.
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name
 )

@@ -12,6 +12,7 @@ import time
 import tracemalloc
 from pathlib import Path
 
+import genomes
 import numpy as np
 import psutil
 import pytest
@@ -379,13 +380,18 @@ def test_the_shell_examples_of_the_docs(run, name, rel):
     transcript = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
     steps = re.findall(r"^\$ (.*)\n((?:[^$].*\n|\n)*)", transcript, re.MULTILINE)
     assert steps
+    x = np.random.default_rng(0).beta(0.5, 0.5, (300, 1)).repeat(5, axis=1)
+    genomes.write_sync(Path("genome.sync"), np.random.default_rng(1).binomial(40, x), 40)
     for line, shown in steps:
         program, arguments = line.split(" ", 1)
         if program == "cat":
             Path(arguments).write_text(shown)
             continue
         arguments, _, redirected = arguments.partition(" > ")
-        out = "".join(reversed(run(arguments)))  # Standard error comes first.
+        arguments, _, log = arguments.partition(" 2> ")
+        out, err = run(arguments)
+        header, *summary = err.partition("Loci tested")  # Standard error comes around the rows.
+        out = out if log else header + out + "".join(summary)
         if not redirected:
             out, shown = (re.sub(r"estimate: \S+", "", text).split() for text in (out, shown))
             for word, expected in zip(out, shown, strict=True):

@@ -42,7 +42,8 @@ def test_drift_from_a_point(tmp_path):
 
 
 def test_the_first_row_of_table_2_at_the_papers_resolution():
-    d = lwf.paper.solve(lwf.Drift(), 0.4, [1], cells=10_000, step=1e-4)[0]
+    with pytest.warns(UserWarning, match="far off"):  # As the paper's own value is.
+        d = lwf.paper.solve(lwf.Drift(), 0.4, [1], cells=10_000, step=1e-4)[0]
     assert d.boundary_density == pytest.approx(paper_drift.PRINTED[1][2:], rel=0.005)
 
 

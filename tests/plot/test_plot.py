@@ -73,7 +73,8 @@ def test_a_mutation_spike_shows_its_probability_and_sets_no_scale(ax):
 
 
 def test_the_negative_parts_of_a_difference_are_shown(ax):
-    d = lwf.paper.solve(DRIFT, 0.4, [10], cells=100, step=0.01)[0]
+    with pytest.warns(UserWarning, match="far off"):
+        d = lwf.paper.solve(DRIFT, 0.4, [10], cells=100, step=0.01)[0]
     assert d.lost < 0
     lwf.plot.distribution(d, ax)
     assert stems(ax)[:, 1] == pytest.approx([d.lost, d.fixed])
