@@ -32,6 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            # These are for programmers. Some libraries, such as pyparsing, make them both kinds.
+            warnings.simplefilter("ignore", DeprecationWarning)
             warnings.showwarning = _warning_printer()
             options = parse(sys.argv[1:] if argv is None else argv)
             if "terms" in options:

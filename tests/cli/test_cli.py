@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import genomes
@@ -20,6 +21,7 @@ from scipy.special import eval_jacobi, gammaln
 from scipy.stats import beta
 
 import lagrangian_wf as lwf
+from lagrangian_wf import cli
 from lagrangian_wf.cli.output import print_json
 
 COMMAND = [sys.executable, "-m", "lagrangian_wf"]
@@ -193,6 +195,19 @@ def test_a_poor_model_warns_once_and_offers_the_chain(run):
     out, err = run(f"{tiny} --discrete")
     assert json.loads(out)[0]["heterozygosity"] == pytest.approx(0.5 * (7 / 8) ** 3)
     assert not err
+
+
+def test_a_librarys_deprecations_are_not_shown(run, monkeypatch):
+    class Deprecated(UserWarning, DeprecationWarning):
+        """As pyparsing's are, which Matplotlib 3.8 sets off."""
+
+    def fixation(**_):
+        warnings.warn("an old name", Deprecated, stacklevel=1)
+        warnings.warn("a poor model", UserWarning, stacklevel=1)
+        return 0
+
+    monkeypatch.setitem(cli._COMMANDS, "fixation", fixation)
+    assert run("fixation --size 100").err == "lagrangian-wf: warning: a poor model\n"
 
 
 def test_saving_and_plotting(run):
