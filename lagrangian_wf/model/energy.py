@@ -86,6 +86,9 @@ def _flatten(terms: Iterable[Term]) -> tuple[Term, ...]:
     flat: list[Term] = []
     for term in terms:
         _refuse_several_alleles(term)
+        if isinstance(term, type) and issubclass(term, Term):
+            name = term.__name__
+            raise TypeError(f"one of the terms is the class {name}; give a Term, as {name}(...)")
         if not isinstance(term, Term):
             raise TypeError(
                 f"one of the terms is {show(term)}; give a Term such as Drift() or "

@@ -90,3 +90,10 @@ def test_a_velocity_may_be_assigned_after_its_class_is_defined(method):
     Late.velocity = lambda self, x, t: self.gamma * (1 - x)
     solution = lwf.solve(lwf.Drift() + Late(2), 0.3, [0.2], 1e-4, method)
     assert solution.mean[0] == pytest.approx(1 - 0.7 * np.exp(-0.4), abs=1e-4)
+
+
+def test_a_class_in_place_of_a_term_is_named():
+    with pytest.raises(
+        TypeError, match=r"the class Selection; give a Term, as Selection\(\.\.\.\)"
+    ):
+        lwf.EnergyFunctional([lwf.Drift(), lwf.Selection])
