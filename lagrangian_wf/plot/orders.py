@@ -35,6 +35,8 @@ def convergence(
     >>> lwf.plot.convergence(study).get_yscale()
     'log'
     """
+    from matplotlib.ticker import LogFormatterSciNotation
+
     given = study.values() if isinstance(study, Mapping) else study
     studies = list(given) if isinstance(given, Iterable) else [given]
     if not studies:
@@ -49,6 +51,8 @@ def convergence(
         (line,) = ax.semilogy(each.levels, errors, marker="o", label=label)
         unresolved = each.errors <= each.reference_error
         ax.scatter(each.levels[unresolved], errors[unresolved], 16, "white", zorder=line.zorder + 1)
+    # The errors of a low order may span only one power of ten, and one label gives no scale.
+    ax.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(2, 0.4)))
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("level (each is twice as fine as the last)")
     ax.set_ylabel("largest error")

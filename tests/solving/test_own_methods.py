@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import lagrangian_wf as lwf
 from lagrangian_wf import _progress
 from lagrangian_wf.solving import by_levels
+from lagrangian_wf.solving.convergence import Study
 
 DRIFT = lwf.Drift()
 
@@ -300,6 +301,15 @@ def test_convergence_measures_a_known_order(order):
     line, *_ = lwf.plot.convergence({"mine": study}).lines
     assert line.get_label() == f"mine: order {study.order:.2f}"
     assert_allclose(line.get_ydata(), study.errors)
+
+
+def test_the_plot_of_a_low_order_has_a_scale():
+    study = Study("mine", 0.012 / 2.0 ** np.arange(4), np.ones(4), reference_error=1e-9)
+    ax = lwf.plot.convergence(study)
+    ax.figure.draw_without_rendering()
+    low, high = ax.get_ylim()
+    labels = ax.get_yticklabels(which="both")
+    assert sum(bool(x.get_text()) and low < x.get_position()[1] < high for x in labels) >= 2
 
 
 def test_convergence_of_the_built_in_methods():
