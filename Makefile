@@ -4,6 +4,8 @@ BIN := .venv/bin
 SEED ?= 50000
 # The matrices are small, and BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
+# The theme warns of MkDocs 2, which setup.cfg rules out.
+export NO_MKDOCS_2_WARNING := 1
 
 .PHONY: demo lint quick test types site-check docs stress bench
 
