@@ -47,7 +47,7 @@ stress: .venv/has-core
 	$(BIN)/python benchmarks/random_alleles.py --first-seed $(SEED)
 
 bench: .venv/has-bench
-	for name in peers release spectra conditions histories fits scans calibration null_cost \
+	for name in peers release changing spectra conditions histories fits scans calibration null_cost \
 		scaling several_alleles; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done

@@ -46,14 +46,14 @@ def by_particles(runs: Runs, only_if_short: bool = False) -> Answer:
     problem = runs.problem
     runs.check_strength()
     reserve = _RESERVED * problem.tolerance if problem.has_many_times else 0.0
-    is_announced = False
+    announced = 0.0
 
     def expect(seconds: float) -> None:
-        nonlocal is_announced
+        nonlocal announced
         if seconds > LONG_RUN and only_if_short:
             raise ConvergenceError(f"particles would take about {seconds:.0f} s")
-        if seconds > LONG_RUN and not is_announced:
-            is_announced = True
+        if seconds > max(LONG_RUN, 2 * announced):  # Again, if a further run doubles the wait.
+            announced = seconds
             warn_of_a_long_run(problem, seconds)
 
     def pairs() -> Iterator[tuple[tuple[Run, Run, Array], float]]:
