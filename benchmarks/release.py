@@ -88,6 +88,8 @@ def workloads():
             f"changing parameters, {method}",
             [partial(evolve, model=model, method=method) for model in CHANGING.values()],
         )
+        many = cases[2] | {"t": np.linspace(0, cases[2]["t"], 10_001)}
+        yield f"10,000 output times, {method}", [partial(solve, case=many, method=method)]
     yield "spectra", [partial(spectrum, case=case) for case in SPECTRA.values()]
     yield "a scan of 10,000 loci", [partial(scan, counts=simulated_counts(10_000))]
 
@@ -97,7 +99,7 @@ def main():
     release, rows = released_modules()["lagrangian_wf"], []
     with threadpool_limits(1):
         for name, makers in workloads():
-            patience = 0.3 if len(makers) > 1 else 8
+            patience = 0.3 if len(makers) > 1 else 5
             pairs = (best_time(make(release), make(today), patience=patience) for make in makers)
             ratios = [now / then for then, now in pairs]
             spread = f"{min(ratios):.2f} to {max(ratios):.2f}"

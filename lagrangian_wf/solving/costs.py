@@ -53,6 +53,14 @@ def narrow_times(problem: Problem) -> np.ndarray:
     return np.arange(len(times)) < first
 
 
+def sharing_pays(problem: Problem, early: np.ndarray) -> bool:
+    """Whether particles at the `early` times and collocation at the others beat particles alone."""
+    if early.all() or not early.any():
+        return False
+    first, rest = problem.at(problem.times[early]), problem.at(problem.times[~early])
+    return particle_seconds(first) + collocation_seconds(rest) < particle_seconds(problem)
+
+
 def warn_of_a_long_run(problem: Problem, seconds: float) -> None:
     text = (
         "{tolerance} is {value:g}, which will take about {seconds:,.0f} s to reach here; a larger "

@@ -89,7 +89,8 @@ class Runs:
         def seconds(run: Run, particles: int) -> float:
             steps, work = (particles / run.particles) ** 0.35, run.work  # They grow as N^0.35.
             iterations = work["newton_iterations"] + work["steps"] + 300 * work["slow_phases"]
-            iterations = steps * iterations + 3 * len(self.problem.times)
+            outputs = min(len(self.problem.times), steps * work["steps"])  # Others interpolate.
+            iterations = steps * iterations + 5 * outputs
             return float(iterations * (_CALL_SECONDS + _PARTICLE_SECONDS * particles))
 
         planned = [seconds(like, count) for count in further if (count, count) not in self._done]

@@ -27,7 +27,12 @@ from lagrangian_wf.solving.conditions import (
     too_rare,
     weighted_by,
 )
-from lagrangian_wf.solving.costs import collocation_seconds, narrow_times, particle_seconds
+from lagrangian_wf.solving.costs import (
+    collocation_seconds,
+    narrow_times,
+    particle_seconds,
+    sharing_pays,
+)
 from lagrangian_wf.solving.methods import Method, Particles, Spectral
 from lagrangian_wf.solving.particle_runs import Runs
 from lagrangian_wf.solving.problem import TIGHTEST, Answer, Problem, interleaved
@@ -93,16 +98,19 @@ def _engines(
                 return
         elif method == "auto" and collocation_seconds(problem) < particle_seconds(problem):
             yield partial(by_collocation, problem, seconds=particle_seconds(problem))
+        elif method == "auto" and sharing_pays(problem, early := narrow_times(problem)):
+            yield partial(_shared, problem, None, early)
         yield partial(by_particles, runs, only_if_short=True)
         yield on_grids
         yield partial(by_particles, runs)
 
 
-def _shared(problem: Problem, condition: Condition, chosen: np.ndarray) -> Answer:
+def _shared(problem: Problem, condition: Condition | None, chosen: np.ndarray) -> Answer:
     """Particles at the `chosen` times, and grids at the others."""
-    rare = condition.on_grids(problem.at(problem.times[~chosen]))
-    likely = by_particles(Runs(weighted_by(condition, problem.at(problem.times[chosen]))))
-    return interleaved(chosen, likely, rare)
+    on_grids = condition.on_grids if condition else by_collocation
+    others = on_grids(problem.at(problem.times[~chosen]))
+    ours = by_particles(Runs(weighted_by(condition, problem.at(problem.times[chosen]))))
+    return interleaved(chosen, ours, others)
 
 
 def _confirmed(problem: Problem, condition: Condition) -> Answer:

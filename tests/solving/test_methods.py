@@ -124,6 +124,21 @@ def test_particles_go_on_with_a_long_run_that_the_spectral_method_refuses(monkey
     assert narrow[0].variance == pytest.approx(0.21 * 2e-7, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("error")
+def test_many_output_times_do_not_make_a_run_count_as_long(monkeypatch):
+    monkeypatch.setattr("lagrangian_wf.solving.routes.by_collocation", pytest.fail)
+    solution = lwf.solve(DRIFT, 0.4, np.linspace(0, 0.25, 20_001))
+    assert_allclose(solution.mean, 0.4, rtol=0, atol=1e-5)
+
+
+def test_auto_leaves_only_the_first_of_many_times_to_particles():
+    times = np.linspace(0, 0.25, 10_001)[1:]
+    solution = lwf.solve(DRIFT, 0.4, times, method="auto")
+    assert [solution.stats["methods"][i] for i in (0, -1)] == ["particles", "spectral"]
+    exact = lwf.neutral_series(0.4, times[::999])
+    assert_allclose(solution.lost[::999], exact.lost, rtol=0, atol=1e-5)
+
+
 def test_a_method_object_never_hands_over(monkeypatch):
     monkeypatch.setattr(by_particles, "LONG_RUN", 0)
     with pytest.warns(UserWarning, match="will take about"):
